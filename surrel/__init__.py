@@ -1,0 +1,1 @@
+"""Structural reliability of slow black-box models under mixed uncertainty."""

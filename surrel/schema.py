@@ -1,0 +1,96 @@
+"""The base of every table in a study file: strict keys, forgiving letter case, plain errors."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Literal, Self, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from surrel.errors import InputError, suggest
+
+
+def fold(word: str) -> str:
+    """A keyword without the differences that people do not mean."""
+    return word.strip().lower().replace("_", "-").replace(" ", "-")
+
+
+def keyword(word: str, known: list[str], what: str) -> str:
+    """The known keyword that `word` spells."""
+    for name in known:
+        if fold(name) == fold(word):
+            return name
+    raise ValueError(f"unknown {what} '{word[:80]}'; {suggest(word, known)}")
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [choice for choice in get_args(annotation) if isinstance(choice, str)]
+    return [choice for inner in get_args(annotation) for choice in _choices(inner)]
+
+
+class Table(BaseModel):
+    """A frozen table whose unknown keys and keywords are errors that name the nearest one."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        spelt: dict[str, Any] = {}
+        for written, value in data.items():
+            key = keyword(str(written), list(cls.model_fields), "key")
+            if key in spelt:
+                raise ValueError(f"'{key}' is given twice; keep one")
+            annotation = cls.model_fields[key].annotation
+            if isinstance(value, bool) and {annotation, *get_args(annotation)} & {int, float}:
+                raise ValueError(f"'{key}' takes a number, not {str(value).lower()}")
+            choices = _choices(annotation)
+            if choices and isinstance(value, str):
+                value = keyword(value, choices, key)
+            spelt[key] = value
+        return spelt
+
+    @classmethod
+    def parse(cls, data: Any, where: str = "") -> Self:
+        """Validate `data`, reporting every fault under its dotted key."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError(_explain(error, where)) from None
+
+
+def _explain(error: ValidationError, where: str) -> str:
+    faults: dict[str, str] = {}
+    for fault in error.errors():
+        # Pydantic also lists the members of a union in the path; users never wrote those.
+        path = [str(part) for part in fault["loc"] if not _is_type_name(str(part))]
+        key = ".".join(filter(None, [where, *path]))
+        message = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "missing":
+            message = "this is required; add it"
+        elif fault["type"] in ("model_type", "dict_type"):
+            message = f"expected a table of keys, got {fault['input']!r:.60}"
+        elif fault["type"] != "value_error":
+            message = f"{message[0].lower()}{message[1:]}, got {fault['input']!r:.60}"
+        if key not in faults or fault["type"] == "value_error":
+            faults[key] = message
+    return "\n".join(f"{key}: {text}" if key else text for key, text in list(faults.items())[:12])
+
+
+def _is_type_name(part: str) -> bool:
+    return "[" in part or part in ("float", "int", "str", "bool", "callable", "constrained-float")
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Prefix the file or key `where` to input errors raised inside."""
+    try:
+        yield
+    except InputError as error:
+        lines = str(error).splitlines()
+        text = "\n".join(line if line.startswith(" ") else f"{where}: {line}" for line in lines)
+        raise InputError(text if where else str(error)) from None
