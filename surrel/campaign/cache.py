@@ -1,0 +1,171 @@
+"""Stored runs, shared safely between threads, processes and sessions.
+
+A store appends to a journal. Now and then, and at the end, the journal is folded into a new HDF5
+file. Both happen under a lock file, and a kill at any moment leaves a readable pair.
+"""
+
+import errno
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from surrel.campaign import hdf5, journal
+from surrel.campaign.records import Run, Series
+from surrel.errors import InputError
+
+_LOCK_SECONDS = 600
+# Folds take longer as the cache grows, so they are spaced to take a fixed share of the time.
+_FOLD_SHARE = 0.02
+_FOLD_SECONDS = 2.0
+_FOLD_SECONDS_PER_RUN = 1e-5
+
+
+class Cache:
+    """The runs of every solver in one file; with no path, in memory only."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self.version = 0
+        """Changes whenever the content may have."""
+        self._mutex = threading.RLock()
+        self._index: dict[str, dict[str, Any]] = {}
+        self._loaded: dict[str, Series] = {}
+        self._unfolded: set[str] = set()
+        self._stamp: tuple[int, ...] | None = None
+        self._offset = 0
+        self._folded_at = time.monotonic()
+
+    def index(self) -> dict[str, dict[str, Any]]:
+        """The description of each solver that has runs here, by fingerprint."""
+        with self._current():
+            return dict(self._index)
+
+    @contextmanager
+    def reading(self, fingerprint: str, about: dict[str, Any]) -> Iterator[Series]:
+        """A solver's runs, up to date, and unchanging until the block ends."""
+        with self._current():
+            yield self._series(fingerprint, about)
+
+    def store(self, fingerprint: str, about: dict[str, Any], runs: Sequence[Run]) -> None:
+        """Add runs, all or none. They are on the disk when this returns."""
+        if not runs:
+            return
+        with self._current(writing=True):
+            series = self._series(fingerprint, about)
+            if self.path:
+                entry = {"format": hdf5.FORMAT, "solver": fingerprint, "about": about, "runs": runs}
+                offset = journal.append(self._beside("journal"), entry, self._offset)
+            self._merge(fingerprint, series, runs)
+            if self.path:
+                self._offset = offset
+                cost = _FOLD_SECONDS_PER_RUN * len(series.runs)
+                if time.monotonic() - self._folded_at > max(_FOLD_SECONDS, cost / _FOLD_SHARE):
+                    self._fold(self.path)
+
+    def require_writable(self) -> None:
+        """Fail now, rather than after a run that could not be stored."""
+        with self._current(writing=True):
+            if self.path:
+                probe = self._beside("new")
+                try:
+                    probe.write_bytes(bytes(4096))
+                finally:
+                    probe.unlink(missing_ok=True)
+
+    def fold(self) -> None:
+        """Bring the HDF5 file up to date, and remove the journal."""
+        if self.path and self._beside("journal").exists():
+            with self._current(writing=True):
+                self._fold(self.path)
+
+    def _fold(self, path: Path) -> None:
+        if self._unfolded:
+            hdf5.write(path, {key: self._loaded[key] for key in self._unfolded})
+        self._beside("journal").unlink(missing_ok=True)
+        self._offset, self._unfolded = 0, set()
+        self._stamp = _stamp(path)
+        self._folded_at = time.monotonic()
+
+    def _beside(self, suffix: str) -> Path:
+        return Path(f"{self.path}.{suffix}")
+
+    @contextmanager
+    def _current(self, writing: bool = False) -> Iterator[None]:
+        with self._mutex:
+            if self.path is None:
+                yield
+                return
+            try:
+                with self._file_lock(self.path, writing):
+                    self._catch_up(self.path)
+                    yield
+            except OSError as error:
+                raise disk_error(error, self.path) from None
+
+    @contextmanager
+    def _file_lock(self, path: Path, writing: bool) -> Iterator[None]:
+        from filelock import FileLock
+
+        lock = FileLock(self._beside("lock"), timeout=_LOCK_SECONDS)
+        # Looking at a study leaves no file behind, and works in a read-only folder.
+        if writing or path.exists() or self._beside("journal").exists():
+            try:
+                lock.acquire(poll_interval=0.002)
+            except OSError as error:
+                if writing or error.errno not in (errno.EACCES, errno.EROFS):
+                    raise
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _catch_up(self, path: Path) -> None:
+        """Take in what other processes have stored or folded."""
+        log = self._beside("journal")
+        size = log.stat().st_size if log.exists() else 0
+        if (stamp := _stamp(path)) != self._stamp or size < self._offset:
+            self._index = hdf5.read_index(path) if stamp else {}
+            self._loaded, self._unfolded, self._offset = {}, set(), 0
+            self._stamp = stamp
+            self.version += 1
+        if size > self._offset:
+            entries, offset = journal.read(log, self._offset)
+            for entry in entries:
+                hdf5.check_format(entry["format"], log)
+                runs = [Run(tuple(point), *rest) for point, *rest in entry["runs"]]
+                self._merge(entry["solver"], self._series(entry["solver"], entry["about"]), runs)
+            self._offset = offset
+
+    def _series(self, fingerprint: str, about: dict[str, Any]) -> Series:
+        if fingerprint not in self._loaded:
+            series = Series(about)
+            if self.path and fingerprint in self._index:
+                series.add(hdf5.read_runs(self.path, fingerprint, about["inputs"]))
+            self._loaded[fingerprint] = series
+        return self._loaded[fingerprint]
+
+    def _merge(self, fingerprint: str, series: Series, runs: Sequence[Run]) -> None:
+        self._index[fingerprint] = series.about
+        self._unfolded.add(fingerprint)
+        self.version += 1
+        series.add(runs)
+
+
+def disk_error(error: OSError, path: Path) -> InputError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return InputError(
+            f"{path} cannot be written: the disk is full, or a quota is used up. The runs stored "
+            "so far are safe; free some space and run again"
+        )
+    return InputError(f"{path} cannot be used ({error}); check the folder, or change run.cache")
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size

@@ -1,0 +1,193 @@
+"""The campaign: points in, runs out, and no run paid for twice."""
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.campaign import handover, summary
+from surrel.campaign.batch import Batch
+from surrel.campaign.folders import failure_report
+from surrel.campaign.handover import RunsNeeded, Told
+from surrel.campaign.ledger import Ledger
+from surrel.campaign.local import InProcess, Pool, Processes
+from surrel.campaign.records import FAILED, Point, Run, Runs, Series, to_points, to_rows
+from surrel.campaign.settings import RunSettings
+from surrel.errors import InputError, SolverError
+from surrel.progress import Progress
+from surrel.solvers import Solver
+from surrel.solvers.base import Terminated
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run, for the user to look at."""
+
+    folder: Path | None
+    written: tuple[str, ...]
+    outputs: dict[str, float]
+
+
+class Campaign:
+    """Runs a solver through its cache. Use it in a `with` block, which ends the workers."""
+
+    def __init__(
+        self, solver: Solver, settings: RunSettings, folder: Path, progress: Progress | None = None
+    ) -> None:
+        if solver.settings.external and (settings.on_cluster or settings.cache is False):
+            raise InputError("run: an external solver needs a cache file, and takes no cluster")
+        self.solver, self.settings = solver, settings
+        self.new_runs = self.new_failures = 0
+        self._progress = progress or Progress()
+        self._ledger = Ledger(solver, settings.cache_path(Path(folder)))
+        self._pool: Pool | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        # A cache that cannot be folded must not hide the error that is already on its way.
+        with contextlib.suppress(*([InputError] if kind else [])):
+            self.close()
+
+    def close(self) -> None:
+        self._stop_pool()
+        self._ledger.folders.tidy()
+        self._ledger.cache.fold()
+
+    @property
+    def workers(self) -> int:
+        """How many runs go on at once."""
+        if self.settings.scheduler and not self.settings.workers:
+            return self._started_pool().size
+        return self.settings.workers or 1
+
+    def known(self) -> Runs:
+        """Every stored run in the order asked for, but no failure from before the solver worked."""
+        return self._ledger.known()
+
+    def evaluate(self, points: Array, purpose: str = "", retry_failed: bool = False) -> Runs:
+        """The runs at `points`, of shape (n, inputs); those not in the cache are made now."""
+        keys = self._keys(points)
+        requests = self._ledger.request(keys, purpose)
+        with self._ledger.reading() as series:
+            missing = [run for run in requests.values() if _is_due(series, run.point, retry_failed)]
+        if missing and self.solver.settings.external:
+            raise RunsNeeded(to_rows([run.point for run in missing], self.solver.inputs), purpose)
+        made = self._make(missing, self.settings.keep) if missing else {}
+        with self._ledger.reading() as series:
+            # A batch gives up early on a solver that never works, and leaves points without a run.
+            if keys and not (series.works and all(key in series.runs for key in requests)):
+                raise self._never_works(list(made.values()) or [series.runs[k] for k in requests])
+            return self._ledger.table([made.get(key) or series.runs[key] for key in keys])
+
+    def check(self, point: Array | Sequence[float]) -> Trial:
+        """Run at `point` even if it is cached, and keep the folder."""
+        if self.solver.settings.external:
+            raise SolverError("an external solver cannot be run here; use surrel ask and tell")
+        requests = self._ledger.request(self._keys(np.reshape(point, (1, -1))), "check")
+        (run,) = self._make(list(requests.values()), keep=True, repeat=True).values()
+        folder = self._ledger.folders.path(run.folder)
+        if run.status == FAILED:
+            raise SolverError(f"the solver failed: {failure_report(run.reason, folder)}")
+        outputs = {name: run.values[name] for name in self.solver.outputs}
+        return Trial(Path(folder), self.solver.written, outputs)
+
+    def ask(self, needed: RunsNeeded) -> str:
+        """The needed points as CSV, with empty output columns. They are remembered for `tell`."""
+        return handover.ask(self._ledger, needed)
+
+    def tell(self, path: Path) -> Told:
+        """Store the results in a CSV file: all of them or, on any fault, none."""
+        return handover.tell(self._ledger, path)
+
+    def export(self) -> str:
+        """This solver's runs as CSV."""
+        with self._ledger.reading() as series:
+            return summary.export(series, self.solver.inputs, self._ledger.folders)
+
+    def info(self) -> dict[str, Any]:
+        """A summary of the whole cache, with the runs of other solvers too."""
+        self.known()
+        return summary.info(self._ledger.cache, self.solver.fingerprint)
+
+    def _keys(self, points: Array) -> list[Point]:
+        rows = np.asarray(points, dtype=float)
+        if rows.ndim != 2 or rows.shape[1] != len(self.solver.inputs):
+            raise InputError(f"expected points with the columns {', '.join(self.solver.inputs)}")
+        if not np.isfinite(rows).all():
+            raise InputError("a point for the solver is not finite; bound its variables")
+        return to_points(rows, self.solver.inputs)
+
+    def _make(self, requests: list[Run], keep: bool, repeat: bool = False) -> dict[Point, Run]:
+        self._ledger.cache.require_writable()
+        with _terminable():
+            batch = Batch(self._ledger, self._started_pool(), keep, repeat)
+            try:
+                batch.run(requests, self._progress)
+            except BaseException:
+                self._stop_pool()
+                raise
+            finally:
+                self.new_runs += len(batch.done)
+                self.new_failures += sum(run.status == FAILED for run in batch.done.values())
+        return batch.done
+
+    def _started_pool(self) -> Pool:
+        if self._pool is None:
+            self._pool = _new_pool(self._ledger, self.settings, self._progress)
+        return self._pool
+
+    def _stop_pool(self) -> None:
+        if self._pool is not None:
+            self._pool.stop()
+            self._pool = None
+
+    def _never_works(self, runs: list[Run]) -> SolverError:
+        first = min(runs, key=lambda run: run.order)
+        report = failure_report(first.reason, self._ledger.folders.path(first.folder))
+        return SolverError(f"every solver run failed ({len(runs)} tried); the first: {report}")
+
+
+def _is_due(series: Series, point: Point, retry_failed: bool) -> bool:
+    run = series.runs.get(point)
+    return run is None or not series.counts(run) or (retry_failed and run.status == FAILED)
+
+
+def _new_pool(ledger: Ledger, settings: RunSettings, progress: Progress) -> Pool:
+    solver = ledger.solver
+    if settings.on_cluster:
+        from surrel.campaign.cluster import Cluster
+
+        return Cluster(solver, settings, progress, ledger.folders.root / "surrel-jobs")
+    workers = settings.workers or 1
+    if callable(solver.settings.python) and workers == 1 and not solver.settings.timeout:
+        return InProcess(solver, settings.threads)
+    return Processes(solver, settings.threads, workers)
+
+
+@contextlib.contextmanager
+def _terminable() -> Iterator[None]:
+    """Let SIGTERM and a closed terminal unwind like Ctrl-C, unless the program handles them."""
+
+    def terminate(number: int, _frame: object) -> None:
+        raise Terminated(128 + number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    in_main = threading.current_thread() is threading.main_thread()
+    numbers = [
+        number for number in numbers if in_main and signal.getsignal(number) == signal.SIG_DFL
+    ]
+    for number in numbers:
+        signal.signal(number, terminate)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

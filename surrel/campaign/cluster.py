@@ -1,0 +1,124 @@
+"""Runs on Dask workers: those of a running scheduler, or jobs submitted to Slurm or PBS."""
+
+import contextlib
+import math
+import threading
+import time
+import uuid
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from surrel.campaign import queues, remote
+from surrel.campaign.local import Stopped
+from surrel.campaign.settings import RunSettings
+from surrel.errors import SolverError, SurrelError
+from surrel.progress import Progress
+from surrel.solvers import Solver
+from surrel.solvers.base import Outcome, Values
+from surrel.solvers.bundle import put
+from surrel.solvers.worker import pack
+
+_COUNT_SECONDS = 1.0
+
+
+class Cluster:
+    """Only this process writes the cache; the workers need surrel and the solver, and no disk."""
+
+    def __init__(
+        self, solver: Solver, settings: RunSettings, progress: Progress, logs: Path
+    ) -> None:
+        if not find_spec("distributed") or not (settings.scheduler or find_spec("dask_jobqueue")):
+            raise SolverError(
+                'run: a cluster needs Dask; run pip install ".[cluster]" in your clone of surrel'
+            )
+        self._settings, self._progress, self._logs = settings, progress, logs
+        self._name = f"surrel-{uuid.uuid4().hex}"
+        self._stopped = threading.Event()
+        self._futures: set[Any] = set()
+        self._slots, self._counted = -1, -math.inf
+        payload = pack(solver)
+        with contextlib.ExitStack() as stack:
+            place = settings.scheduler or stack.enter_context(queues.submit(settings, logs))
+            self._client = stack.enter_context(_connect(place))
+            # As a task, unlike scattered data, the solver outlives the worker that holds it.
+            self._parcel = self._client.submit(
+                remote.Parcel, self._name, payload, settings.threads, key=self._name
+            )
+            self._open = stack.pop_all()
+
+    @property
+    def size(self) -> int:
+        if time.monotonic() - self._counted > _COUNT_SECONDS:
+            self._count_slots()
+        return self._settings.workers or (self._settings.scheduler and self._slots) or 1
+
+    def run(self, points: Sequence[Values], folder: Path, keep: bool) -> list[Outcome]:
+        from distributed import KilledWorker
+
+        try:
+            outcomes, files = self._result(points, keep)
+        except KilledWorker as error:
+            reason = f"{error.allowed_failures + 1} workers were lost during this run; it may "
+            return [Outcome(reason=reason + "need more memory or walltime")] * len(points)
+        except SurrelError:
+            raise
+        except (Exception, CancelledError) as error:
+            raise Stopped if self._stopped.is_set() else self._fault(error) from None
+        for name, data in files.items():
+            put(folder, name, data)
+        return outcomes
+
+    def stop(self) -> None:
+        if self._stopped.is_set():
+            return
+        self._stopped.set()
+        # The scheduler may be gone, and that is then the error already on its way.
+        with contextlib.suppress(Exception), self._open:
+            if self._client.status == "running":
+                self._client.cancel(list(self._futures))
+                self._client.run(remote.release, self._name, on_error="ignore")
+
+    def _result(self, points: Sequence[Values], keep: bool) -> Any:
+        key = f"surrel-run-{uuid.uuid4().hex}"
+        future = self._client.submit(remote.run, self._parcel, tuple(points), keep, key=key)
+        self._futures.add(future)
+        try:
+            while not self._stopped.is_set():
+                with contextlib.suppress(TimeoutError):
+                    return future.result(timeout=1)
+            raise Stopped
+        finally:
+            self._futures.discard(future)
+
+    def _count_slots(self) -> None:
+        try:
+            threads = self._client.nthreads().values()
+        except Exception as error:
+            raise self._fault(error) from None
+        slots = sum(max(count // (self._settings.threads or 1), 1) for count in threads)
+        if self._slots and not slots:
+            where = self._settings.scheduler or f"the queue; the jobs' logs go to {self._logs}"
+            self._progress.say(f"waiting for a worker from {where}")
+        self._slots, self._counted = slots, time.monotonic()
+
+    def _fault(self, error: BaseException) -> SolverError:
+        return SolverError(
+            f"the cluster could not make a run ({type(error).__name__}: {error}). The runs stored "
+            "so far are safe; check that the scheduler is up, and that its workers have this "
+            "version of surrel, Python and Dask, and free disk space"
+        )
+
+
+def _connect(place: Any) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(place, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise SolverError(
+            f"run.scheduler: no Dask scheduler answers at {place} ({error}); start one, or mend "
+            'the address, as in "tcp://127.0.0.1:8786"'
+        ) from None

@@ -1,0 +1,89 @@
+"""One solver's view of the cache."""
+
+import time
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import numpy as np
+
+from surrel.campaign.cache import Cache
+from surrel.campaign.folders import Folders, printable
+from surrel.campaign.records import FAILED, GOOD, PENDING, Point, Run, Runs, Series, to_rows
+from surrel.solvers import Solver
+from surrel.solvers.base import Outcome
+
+_REASON_LENGTH = 300
+
+
+class Ledger:
+    def __init__(self, solver: Solver, path: Path | None) -> None:
+        self.solver, self.cache, self.folders = solver, Cache(path), Folders(path)
+        self._about = Series.describe(solver)
+        self._inherited = False
+        self._known: tuple[int, Runs] | None = None
+
+    def reading(self) -> AbstractContextManager[Series]:
+        if not self._inherited:
+            self._inherit()
+            self._inherited = True
+        return self.cache.reading(self.solver.fingerprint, self._about)
+
+    def store(self, runs: Sequence[Run]) -> None:
+        self.cache.store(self.solver.fingerprint, self._about, runs)
+
+    def request(self, points: Sequence[Point], purpose: str) -> dict[Point, Run]:
+        """A pending run for each distinct point, ordered after everything stored so far."""
+        with self.reading() as series:
+            batch = max(time.time_ns(), series.last_batch + 1)
+        return {
+            point: Run(point, {}, PENDING, purpose=purpose, batch=batch, position=position)
+            for position, point in enumerate(dict.fromkeys(points))
+        }
+
+    def known(self) -> Runs:
+        with self.reading() as series:
+            if self._known is None or self._known[0] != self.cache.version:
+                runs = self.table([run for run in series.ordered() if series.counts(run)])
+                self._known = self.cache.version, runs
+        return self._known[1]
+
+    def table(self, runs: Sequence[Run]) -> Runs:
+        names = self.solver.outputs
+        outputs = [[run.values.get(name, np.nan) for name in names] for run in runs]
+        return Runs(
+            inputs=to_rows([run.point for run in runs], self.solver.inputs),
+            outputs=np.array(outputs, dtype=float).reshape(len(runs), len(names)),
+            failed=np.array([run.status != GOOD for run in runs], dtype=bool),
+            reasons=tuple(run.reason for run in runs),
+            folders=tuple(self.folders.path(run.folder) for run in runs),
+            purposes=tuple(run.purpose for run in runs),
+        )
+
+    def _inherit(self) -> None:
+        """Take over the runs of the same solver under other readers, where they can be read."""
+        for fingerprint, about in self.cache.index().items():
+            if fingerprint == self.solver.fingerprint or about["recipe"] != self.solver.recipe:
+                continue
+            with self.cache.reading(self.solver.fingerprint, self._about) as own:
+                have = {point for point, run in own.runs.items() if own.counts(run)}
+            with self.cache.reading(fingerprint, about) as other:
+                offered = [run for run in other.runs.values() if run.point not in have]
+            taken = [(run, self._outcome(run, about["readers"])) for run in offered]
+            self.store([finished(run, outcome) for run, outcome in taken if outcome])
+
+    def _outcome(self, run: Run, signatures: dict[str, str]) -> Outcome | None:
+        mine = self._about["readers"]
+        alike = {k: x for k, x in run.values.items() if signatures.get(k, "") == mine.get(k, "")}
+        if alike.keys() >= mine.keys():
+            return self.solver.judge(alike)
+        outcome = self.solver.reread(self.folders.root / run.folder) if run.folder else None
+        # The folder may have been thinned out since, so only a new run can fail for certain.
+        return outcome if outcome and not outcome.reason else None
+
+
+def finished(run: Run, outcome: Outcome) -> Run:
+    if outcome.reason:
+        reason = printable(outcome.reason[:_REASON_LENGTH])
+        return run._replace(values={}, status=FAILED, reason=reason)
+    return run._replace(values=outcome.values, status=GOOD, reason="")

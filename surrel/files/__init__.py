@@ -1,0 +1,1 @@
+"""Text, numbers and tables, read the way editors, spreadsheets and solvers save them."""

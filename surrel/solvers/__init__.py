@@ -1,0 +1,38 @@
+"""Black boxes behind one interface: Python functions, commands, CalculiX, and runs by hand."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from surrel.solvers.base import Context, Solver
+from surrel.solvers.settings import SolverSettings
+
+__all__ = ["Solver", "SolverSettings", "build_solver"]
+
+
+def build_solver(
+    settings: SolverSettings,
+    folder: Path,
+    variables: Sequence[str],
+    wanted: Sequence[str],
+    integers: Sequence[str] = (),
+) -> Solver:
+    """The solver of the study in `folder`, checked as far as can be without running it.
+
+    `wanted` are the names in the study's expressions that are not `variables`. `integers` are the
+    constants that the study wrote without a decimal point, which templates then write so too.
+    """
+    context = Context(Path(folder).absolute(), tuple(variables), tuple(wanted), tuple(integers))
+    # Each kind brings its own libraries, so only the one in use is imported.
+    if settings.kind == "python":
+        from surrel.solvers.function import FunctionSolver
+
+        return FunctionSolver(settings, context)
+    if settings.kind == "command":
+        from surrel.solvers.command import CommandSolver
+
+        return CommandSolver(settings, context)
+    if settings.kind == "calculix":
+        from surrel.solvers.calculix import CalculixSolver
+
+        return CalculixSolver(settings, context)
+    return Solver(settings, context, settings.inputs or (), recipe=None)

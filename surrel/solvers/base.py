@@ -1,0 +1,160 @@
+"""What every solver offers: named inputs and outputs, a fingerprint, and runs in a folder."""
+
+import json
+import math
+import signal
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from surrel.errors import InputError, suggest
+from surrel.files.numbers import parse_number
+from surrel.solvers.fingerprint import digest
+from surrel.solvers.settings import Reader, SolverSettings
+
+Values = dict[str, float]
+
+# What a run printed, in its folder.
+STDOUT, STDERR = "stdout", "stderr"
+# The environment variable that names a folder which lasts as long as the worker.
+SCRATCH = "SURREL_SCRATCH"
+KILLED = "was killed by"
+_MAX_SPARE_OUTPUTS = 100
+
+
+class RunFailed(Exception):
+    """One run gave no usable result; the message is the reason that is stored."""
+
+
+class Terminated(SystemExit):
+    """SIGTERM, as an exception that lets a campaign stop its solvers and close its cache."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The outputs of one run, or the reason why there are none."""
+
+    values: Values = field(default_factory=dict)
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a solver needs to know of its study."""
+
+    folder: Path
+    variables: tuple[str, ...]
+    wanted: tuple[str, ...]
+    integers: tuple[str, ...] = ()
+
+    def require(self, names: Iterable[str], what: str) -> None:
+        for name in names:
+            if name not in self.variables:
+                raise InputError(
+                    f"{what} '{name}' is not in [variables]; {suggest(name, self.variables)}"
+                )
+
+
+class Solver:
+    """A black box. It pickles with all its files, so it runs on machines that share no disk.
+
+    Used as it is, it is the external solver: it has names and a fingerprint, and cannot run.
+    """
+
+    def __init__(
+        self, settings: SolverSettings, context: Context, inputs: Sequence[str], recipe: Any
+    ) -> None:
+        self.settings = settings
+        self.inputs = tuple(dict.fromkeys(inputs))
+        self.readers = settings.readers or {name: Reader() for name in context.wanted}
+        self.outputs = tuple(self.readers)
+        self._check_names(context)
+        # The recipe decides what a run does; the fingerprint adds how its results are read.
+        self.recipe = digest([settings.kind, settings.version, sorted(self.inputs), recipe])
+        reading = {name: [each.signature, each.valid] for name, each in self.readers.items()}
+        self.fingerprint = digest([self.recipe, reading])
+
+    @property
+    def written(self) -> tuple[str, ...]:
+        """The files put into each run's folder."""
+        return ("inputs.json",)
+
+    def prepare(self) -> None:
+        """Do the slow set-up, once in each worker and outside the time-out."""
+
+    def run(self, points: Sequence[Values], folder: Path) -> list[Outcome]:
+        """Run in an empty folder: one point, or many if the solver is vectorized."""
+        raise RunFailed("an external solver is run by hand, through surrel ask and surrel tell")
+
+    def reread(self, folder: Path) -> Outcome | None:
+        """Read the folder of an earlier run with the present readers, if that run finished."""
+        return None
+
+    def judge(self, returned: Any) -> Outcome:
+        """Check what a run returned: a mapping by output name, or the only output's value."""
+        if not isinstance(returned, Mapping):
+            if len(self.outputs) > 1:
+                return Outcome(reason=f"expected a value for each of {', '.join(self.outputs)}, "
+                               f"by name, but got {returned!r:.60}")  # fmt: skip
+            returned = {self.outputs[0]: returned}
+        try:
+            values = {name: self._checked(name, returned) for name in self.outputs}
+        except RunFailed as failure:
+            return Outcome(reason=str(failure))
+        return Outcome(_spare(returned) | values if len(returned) > len(values) else values)
+
+    def _checked(self, name: str, returned: Mapping[Any, Any]) -> float:
+        if name not in returned:
+            raise RunFailed(f"there is no output '{name}'; {suggest(name, map(str, returned))}")
+        if (value := _number(returned[name])) is None:
+            raise RunFailed(f"output '{name}' is {returned[name]!r:.60}, not a number")
+        if not math.isfinite(value):
+            raise RunFailed(f"output '{name}' is {value}")
+        low, high = self.readers[name].valid or (-math.inf, math.inf)
+        if not low <= value <= high:
+            raise RunFailed(f"output '{name}' is {value:g}, outside valid = [{low:g}, {high:g}]")
+        return value
+
+    def _check_names(self, context: Context) -> None:
+        context.require(self.settings.inputs or (), "solver.inputs:")
+        if not self.inputs:
+            raise InputError(
+                "the solver takes no variable; give it a parameter or {{ placeholder }}"
+            )
+        if not self.outputs:
+            raise InputError("the study uses no solver output; name one in its expressions")
+        for name in self.outputs:
+            if name in context.variables:
+                raise InputError(f"solver.outputs: '{name}' is a variable too; rename one of them")
+        for name in context.wanted:
+            if name not in self.outputs:
+                hint = suggest(name, [*self.outputs, *context.variables])
+                raise InputError(f"'{name}' is neither a variable nor a solver output; {hint}")
+
+
+def write_inputs(point: Mapping[str, Any], folder: Path) -> None:
+    (folder / "inputs.json").write_text(json.dumps(point, indent=1) + "\n", encoding="ascii")
+
+
+def ending(status: int) -> str:
+    """How a process with this return code ended, as the rest of a sentence."""
+    if status >= 0:
+        return f"exited with status {status}"
+    return f"{KILLED} signal {-status} ({signal.strsignal(-status)})"
+
+
+def _number(value: Any) -> float | None:
+    try:
+        if isinstance(value, str):
+            return parse_number(value)
+        return float(value.item() if hasattr(value, "item") else value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _spare(returned: Mapping[Any, Any]) -> Values:
+    """Outputs that no one asked for yet: storing them saves the runs of a later study."""
+    names = [name for name in returned if isinstance(name, str) and name.isidentifier()]
+    numbers = {name: _number(returned[name]) for name in names[:_MAX_SPARE_OUTPUTS]}
+    return {name: x for name, x in numbers.items() if x is not None and math.isfinite(x)}

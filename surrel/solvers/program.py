@@ -1,0 +1,125 @@
+"""What commands and CalculiX share: fill a folder, start a program in it, read what it leaves."""
+
+import os
+import shutil
+import subprocess
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from surrel.errors import InputError, SolverError
+from surrel.solvers import readers
+from surrel.solvers.base import (
+    STDERR,
+    STDOUT,
+    Context,
+    Outcome,
+    RunFailed,
+    Solver,
+    Values,
+    ending,
+    write_inputs,
+)
+from surrel.solvers.bundle import Bundle, put
+from surrel.solvers.fingerprint import digest
+from surrel.solvers.settings import Reader, SolverSettings
+from surrel.solvers.templates import Template
+
+# Marks a folder whose program ended well, so that other readers may trust its files.
+FINISHED = ".finished"
+
+
+class ProgramSolver(Solver, ABC):
+    def __init__(
+        self,
+        settings: SolverSettings,
+        context: Context,
+        inputs: Sequence[str],
+        files: tuple[Bundle, dict[str, Template]],
+        program: Any,
+    ) -> None:
+        self.bundle, self.templates = files
+        self.integers = context.integers
+        texts = {name: digest(each.text.encode()) for name, each in self.templates.items()}
+        super().__init__(settings, context, inputs, [program, texts, self.bundle.recipe()])
+        for name in sorted(result_files(settings) & {*self.bundle.contents, *self.templates}):
+            raise InputError(
+                f"solver: '{name}' is copied into each run and also read as its result, so an "
+                "old value could pass for a new one; remove it from the files and templates"
+            )
+
+    @property
+    def written(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*super().written, *self.templates, *self.bundle.contents]))
+
+    def run(self, points: Sequence[Values], folder: Path) -> list[Outcome]:
+        (point,) = points
+        values = {
+            name: int(value) if name in self.integers and value.is_integer() else value
+            for name, value in point.items()
+        }
+        self.bundle.write(folder)
+        write_inputs(values, folder)
+        for name, template in self.templates.items():
+            put(folder, name, template.render(values).encode(template.encoding, errors="replace"))
+            if name in self.bundle.executables:
+                (folder / name).chmod(0o755)
+        self.execute(values, folder)
+        (folder / FINISHED).touch()
+        return [self._outcome(folder)]
+
+    def reread(self, folder: Path) -> Outcome | None:
+        return self._outcome(folder) if (folder / FINISHED).exists() else None
+
+    @abstractmethod
+    def execute(self, values: Mapping[str, float], folder: Path) -> None:
+        """Run the program in its filled folder; raise RunFailed unless it ends well."""
+
+    def read(self, reader: Reader, folder: Path) -> float:
+        return readers.read_regex(reader, folder)
+
+    def _outcome(self, folder: Path) -> Outcome:
+        own = {name: reader for name, reader in self.readers.items() if reader.signature}
+        try:
+            values = {name: self.read(reader, folder) for name, reader in own.items()}
+            if len(own) == len(self.readers):
+                return self.judge(values)
+            named = readers.read_json(folder)
+        except RunFailed as failure:
+            return Outcome(reason=str(failure))
+        return self.judge(named | values if isinstance(named, dict) else named)
+
+
+def result_files(settings: SolverSettings) -> set[str]:
+    """The names in a run's folder that only that run may write."""
+    read = {os.path.normpath(reader.file) for reader in settings.readers.values() if reader.file}
+    for name in read:
+        if Path(name).is_absolute() or ".." in Path(name).parts:
+            raise InputError(f"solver.outputs: '{name}' is outside the run's folder, where "
+                             "runs would overwrite each other; have it written there")  # fmt: skip
+    return {"inputs.json", readers.RESULTS, STDOUT, STDERR, *read}
+
+
+def find_program(name: str, folder: Path, cure: str) -> Path:
+    """A program by its path from the study's folder, or by its name on the PATH."""
+    found = "\0" not in name and shutil.which(folder / name if Path(name).name != name else name)
+    if not found:
+        raise SolverError(f"the program '{name}' was not found, or is not executable; {cure}")
+    return Path(found).absolute()
+
+
+def launch(program: Path, arguments: Sequence[str], folder: Path) -> str:
+    """Run to the end, printing into the folder. Returns what went wrong, if anything did."""
+    # Another machine may keep the same program elsewhere.
+    path = str(program) if program.exists() else shutil.which(program.name)
+    if path is None:
+        raise SolverError(f"the program '{program}' is missing on a worker; install it there")
+    with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as errors:
+        try:
+            status = subprocess.call(
+                [path, *arguments], cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=errors
+            )
+        except OSError as error:
+            return f"{program.name} could not be started ({error.strerror}); check its #! line"
+    return f"{program.name} {ending(status)}" if status else ""

@@ -1,0 +1,69 @@
+"""Outputs from the files that a run leaves: by regular expression, or by name from JSON."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from surrel.errors import InputError
+from surrel.files.numbers import marks_in, parse_number, with_point
+from surrel.files.text import decode, read_bytes
+from surrel.solvers.base import STDOUT, RunFailed
+from surrel.solvers.bundle import MAX_BYTES
+from surrel.solvers.settings import Reader
+
+RESULTS = "outputs.json"
+
+_REDUCTIONS: dict[str, Callable[[Sequence[float]], float]] = {
+    "absmax": lambda values: max(map(abs, values)),
+    "max": max,
+    "min": min,
+    "mean": lambda values: math.fsum(values) / len(values),
+    "sum": math.fsum,
+    "first": lambda values: values[0],
+    "last": lambda values: values[-1],
+}
+
+
+def reduce(values: Sequence[float], how: str) -> float:
+    # max() and min() would pass over a NaN.
+    if how not in ("first", "last") and not all(map(math.isfinite, values)):
+        return math.nan
+    return _REDUCTIONS[how](values)
+
+
+def result_text(folder: Path, name: str) -> str:
+    if not (folder / name).is_file():
+        raise RunFailed(f"the solver did not write {name}")
+    try:
+        return decode(read_bytes(folder / name, MAX_BYTES))
+    except InputError as error:
+        raise RunFailed(str(error)) from None
+
+
+def read_json(folder: Path) -> Any:
+    try:
+        return json.loads(result_text(folder, RESULTS))
+    except (ValueError, RecursionError) as error:
+        raise RunFailed(f"{RESULTS} is not JSON: {error}") from None
+
+
+def read_regex(reader: Reader, folder: Path) -> float:
+    name = reader.file or STDOUT
+    found = re.findall(reader.regex or "", result_text(folder, name), re.MULTILINE)
+    if not found:
+        raise RunFailed(f"nothing in {name} matches the regex '{reader.regex}'")
+    if reader.reduce is None and len(set(found)) > 1:
+        raise RunFailed(
+            f"the regex matches {len(found)} different values in {name}; narrow it, or choose "
+            'one with reduce = "last", "first", "max", ...'
+        )
+    found = {"first": found[:1], "last": found[-1:]}.get(reader.reduce or "last", found)
+    decimal, grouping = marks_in(found)
+    try:
+        values = [parse_number(with_point(word, decimal + ".", grouping)) for word in found]
+    except ValueError as error:
+        raise RunFailed(f"in {name}, {error}") from None
+    return reduce(values, reader.reduce or "last")
