@@ -44,7 +44,9 @@ def apply(tag: int, loads: dict[int, tuple[float, float]]) -> None:
     ops.pattern("Plain", tag, tag)
     for node, force in loads.items():
         ops.load(node, *force, 0.0)
-    # OpenSees does not raise: it returns a code, and leaves the last converged state readable.
-    if ops.analyze(STEPS) != 0:
-        raise RuntimeError(f"no equilibrium beyond {ops.getTime():.0%} of load case {tag}")
+    for step in range(STEPS):
+        # OpenSees does not raise: it returns a code, and leaves the last converged state readable.
+        # Past collapse, Newton's method may also land on an equilibrium metres away.
+        if ops.analyze(1) != 0 or abs(ops.nodeDisp(2, 1)) > HEIGHT / 10:
+            raise RuntimeError(f"the frame collapses beyond {step / STEPS:.0%} of load case {tag}")
     ops.loadConst("-time", 0.0)
