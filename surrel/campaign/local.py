@@ -1,7 +1,6 @@
 """Runs on this machine: in worker processes, or in this one."""
 
 import contextlib
-import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Protocol
 from surrel.errors import SolverError
 from surrel.solvers import Solver
 from surrel.solvers.base import Outcome, RunFailed, Values
+from surrel.solvers.streams import printing_to_stderr
 from surrel.solvers.worker import Worker
 
 _START_SECONDS = 120
@@ -43,7 +43,7 @@ class InProcess:
 
     def run(self, points: Sequence[Values], folder: Path, keep: bool) -> list[Outcome]:
         with contextlib.ExitStack() as stack:
-            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+            stack.enter_context(printing_to_stderr())
             if self._threads:
                 from threadpoolctl import threadpool_limits
 

@@ -54,6 +54,7 @@ class CalculixSolver(ProgramSolver):
     def execute(self, values: Mapping[str, float], folder: Path) -> None:
         text = deck.joined(folder)
         deck.check_fields(text)
+        deck.check_steps(text)
         if not self.buckles:
             self._solve(folder)
             return

@@ -16,6 +16,7 @@ FIELD_WIDTH = 20
 _INPUT = re.compile(
     r'^([ \t]*\*(?!\*)([^,\n]*),.*?\bINPUT[ \t]*=[ \t]*)("[^"\n]*"|[^,\n]*)', re.I | re.M
 )
+_KEYWORD_LINE = re.compile(r"^[ \t]*\*.*", re.M)
 _BUCKLE_ACCURACY = 1e-6
 # The position of the magnitude on each load card's lines.
 _LOADS = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3}
@@ -70,7 +71,7 @@ def cards(text: str) -> Iterator[tuple[str, str]]:
 
 
 def keywords(text: str) -> set[str]:
-    return set(map(_keyword, re.findall(r"(?m)^[ \t]*\*.*", text))) - {""}
+    return set(map(_keyword, _KEYWORD_LINE.findall(text))) - {""}
 
 
 def joined(folder: Path, name: str = f"{JOB}.inp") -> str:
@@ -92,6 +93,13 @@ def check_fields(text: str) -> None:
             if len(word) > FIELD_WIDTH and is_number(word) and re.search("[EeDd]", word):
                 raise RunFailed(f"CalculiX would read only the first {FIELD_WIDTH} characters "
                                 f"of {word}; write it shorter")  # fmt: skip
+
+
+def check_steps(text: str) -> None:
+    """Refuse an open step, which CalculiX would pass over."""
+    found = [_keyword(line) for line in _KEYWORD_LINE.findall(text)]
+    if found.count("STEP") != found.count("ENDSTEP"):
+        raise RunFailed("the deck has a *STEP without its *END STEP, or the reverse; pair them")
 
 
 def with_accurate_buckling(text: str) -> str:

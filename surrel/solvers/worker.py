@@ -16,7 +16,8 @@ import cloudpickle
 import psutil
 
 from surrel.errors import InputError, SurrelError
-from surrel.solvers.base import SCRATCH, STDERR, STDOUT, RunFailed, ending
+from surrel.solvers.base import SCRATCH, RunFailed, ending
+from surrel.solvers.streams import print_into
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
@@ -149,7 +150,7 @@ def _serve(pipe: Any, parent: int, scratch: str) -> None:
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             payload, method, arguments, log = pipe.recv()
-            _print_to(log or Path(scratch))
+            print_into(log or Path(scratch))
             try:
                 target = target or cloudpickle.loads(payload)
                 result = getattr(target, method)(*arguments)
@@ -157,20 +158,11 @@ def _serve(pipe: Any, parent: int, scratch: str) -> None:
                 result = error
             except Exception as error:
                 result = RunFailed(f"{type(error).__name__}: {error}")
-            _print_to(Path(scratch))
+            print_into(Path(scratch))
             with contextlib.suppress(OSError):
                 os.chdir(home)
             pipe.send(result)
     _abandon(scratch)
-
-
-def _print_to(folder: Path) -> None:
-    """Redirect the descriptors, which compiled code writes to as well."""
-    for stream, descriptor, name in ((sys.stdout, 1, STDOUT), (sys.stderr, 2, STDERR)):
-        with contextlib.suppress(OSError, ValueError):
-            stream.flush()
-        with contextlib.suppress(OSError), (folder / name).open("ab") as file:
-            os.dup2(file.fileno(), descriptor)
 
 
 def _follow(parent: int, scratch: str) -> None:
