@@ -49,7 +49,8 @@ class Batch:
     def _dispatch(self, threads: ThreadPoolExecutor, total: int, progress: Progress) -> None:
         active: set[Future[list[Run]]] = set()
         while True:
-            while self._queue and len(active) < self._pool.size and not self._is_hopeless():
+            size = self._pool.size
+            while self._queue and len(active) < size and not self._is_hopeless():
                 active.add(threads.submit(self._job, self._queue.popleft()))
             if not active:
                 return

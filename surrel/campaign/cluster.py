@@ -11,8 +11,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from surrel.campaign import queues, remote
+from surrel.campaign import remote
 from surrel.campaign.local import Stopped
+from surrel.campaign.queues import Queue
 from surrel.campaign.settings import RunSettings
 from surrel.errors import SolverError, SurrelError
 from surrel.progress import Progress
@@ -41,7 +42,10 @@ class Cluster:
         self._slots, self._counted = -1, -math.inf
         payload = pack(solver)
         with contextlib.ExitStack() as stack:
-            place = settings.scheduler or stack.enter_context(queues.submit(settings, logs))
+            self._queue = None if settings.scheduler else Queue(settings, logs)
+            if self._queue:
+                stack.callback(self._queue.close)
+            place = self._queue.cluster if self._queue else settings.scheduler
             self._client = stack.enter_context(_connect(place))
             # As a task, unlike scattered data, the solver outlives the worker that holds it.
             self._parcel = self._client.submit(
@@ -51,6 +55,7 @@ class Cluster:
 
     @property
     def size(self) -> int:
+        """Asked about once a second while runs go on, which also keeps the queue's jobs up."""
         if time.monotonic() - self._counted > _COUNT_SECONDS:
             self._count_slots()
         return self._settings.workers or (self._settings.scheduler and self._slots) or 1
@@ -99,6 +104,8 @@ class Cluster:
         except Exception as error:
             raise self._fault(error) from None
         slots = sum(max(count // (self._settings.threads or 1), 1) for count in threads)
+        if self._queue:
+            self._queue.maintain(idle=not slots)
         if self._slots and not slots:
             where = self._settings.scheduler or f"the queue; the jobs' logs go to {self._logs}"
             self._progress.say(f"waiting for a worker from {where}")
