@@ -75,7 +75,7 @@ def kills(folder: Path) -> str:
     def start(first: int, step: int) -> subprocess.Popen[bytes]:
         # The two campaigns start at the same place, so a part of their points is shared.
         command = [sys.executable, "-c", VICTIM, str(first), str(step)]
-        return subprocess.Popen(command, cwd=folder)
+        return subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
 
     for pair in range(50):
         victims = [start(6000 * pair, step) for step in (2, 3)]

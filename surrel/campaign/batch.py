@@ -1,5 +1,6 @@
 """One request's runs: hands them out, tries them again, and stores each as it finishes."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -31,7 +32,8 @@ class Batch:
     def run(self, requests: Sequence[Run], progress: Progress) -> None:
         """Make the runs. An interrupt stops the pool; what had finished is stored by then."""
         together = self._ledger.solver.settings.vectorized
-        self._queue.extend([requests] if together else ([run] for run in requests))
+        share = math.ceil(len(requests) / self._pool.size) if together else 1
+        self._queue.extend(requests[i : i + share] for i in range(0, len(requests), share))
         progress.runs(0, len(requests), 0)
         if isinstance(self._pool, InProcess):
             while self._queue and not self._is_hopeless():

@@ -40,8 +40,8 @@ class Campaign:
     def __init__(
         self, solver: Solver, settings: RunSettings, folder: Path, progress: Progress | None = None
     ) -> None:
-        if solver.settings.external and (settings.on_cluster or settings.cache is False):
-            raise InputError("run: an external solver needs a cache file, and takes no cluster")
+        if solver.settings.external:
+            settings.check_external()
         self.solver, self.settings = solver, settings
         self.new_runs = self.new_failures = 0
         self._progress = progress or Progress()

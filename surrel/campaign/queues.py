@@ -91,7 +91,7 @@ def _options(settings: RunSettings, logs: Path) -> dict[str, Any]:
     }
 
 
-def _noting_refusals(job: Any, refusals: list[str]) -> type:
+def _noting_refusals(job: Any, refusals: list[str]) -> Any:
     """Dask would log a refused job with a traceback, and go on waiting for it."""
     from distributed.core import Status
 

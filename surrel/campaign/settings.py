@@ -62,6 +62,13 @@ class RunSettings(Table):
     def on_cluster(self) -> bool:
         return bool(self.scheduler or self.slurm or self.pbs)
 
+    def check_external(self) -> None:
+        for key in ("threads", "keep", "scheduler", "slurm", "pbs"):
+            if getattr(self, key):
+                raise InputError(f"run.{key} does not apply to an external solver; remove it")
+        if self.cache is False:
+            raise InputError("run.cache: an external solver needs a file for its runs; name one")
+
     def cache_path(self, folder: Path) -> Path | None:
         if self.cache is False:
             return None

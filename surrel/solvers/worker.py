@@ -9,6 +9,7 @@ import sys
 import tempfile
 import threading
 import time
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,8 @@ class Worker:
         from joblib.externals.loky.backend import get_context
 
         payload, context = pack(target), get_context("loky")
-        self._scratch = tempfile.mkdtemp(prefix="surrel-worker-")
+        # The process makes this folder itself, so that a kill before it is up leaves none.
+        self._scratch = str(Path(tempfile.gettempdir(), f"surrel-worker-{uuid.uuid4().hex}"))
         self._stopping = threading.Lock()
         self._stopped = False
         with _starting:
@@ -143,6 +145,7 @@ def _serve(pipe: Any, parent: int, scratch: str) -> None:
     if hasattr(os, "setsid"):
         os.setsid()  # a group of its own: Ctrl-C passes it by, and one signal ends all of it
     multiprocessing.current_process().daemon = False
+    Path(scratch).mkdir(mode=0o700)
     threading.Thread(target=_follow, args=(parent, scratch), daemon=True).start()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]

@@ -54,6 +54,11 @@ def test_a_vectorized_function_loses_only_its_bad_points(lab):
     assert runs.outputs[0, 1] > 1
 
 
+def test_workers_share_the_points_of_a_vectorized_function(lab):
+    script(lab, "def f(x):\n    return x + 100 * len(x)", vectorized=True)
+    assert lab.evaluate(range(5), workers=2).outputs[:, 0].tolist() == [300, 301, 302, 203, 204]
+
+
 @pytest.mark.parametrize(
     ("returned", "reason"),
     [

@@ -74,6 +74,12 @@ def test_a_faulty_file_stores_nothing(campaign, tell, text, message):
     assert len(campaign.known()) == 0
 
 
+@pytest.mark.parametrize("run", [{"keep": True}, {"slurm": {}}, {"cache": False}], ids=str)
+def test_run_keys_that_cannot_apply_are_refused(lab, campaign, run):
+    with pytest.raises(InputError, match=f"run.{next(iter(run))}"):
+        lab.campaign(["E", "h"], **run)
+
+
 def test_an_export_is_safe_in_a_spreadsheet_and_can_be_told(lab):
     def f(x):
         if x == 0:

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from surrel.errors import InputError, SolverError
+from surrel.solvers import SolverSettings, build_solver
 from surrel.solvers.templates import Template
 
 PYTHON = "{python}"
@@ -128,6 +129,13 @@ def test_a_template_that_cannot_be_filled_fails_the_run(study, text):
     study.write("in.txt", text)
     outcome = study.run({"x": 0}, ["y"], command=["true"], templates=["in.txt"])
     assert "cannot be filled in" in outcome.reason
+
+
+def test_whole_constants_are_written_as_integers(study):
+    table = SolverSettings(command=["echo", "{{ n }} {{ x }}"], outputs={"y": {"regex": "^(.)"}})
+    solver = build_solver(table, study.folder, ["n", "x"], [], integers=["n"])
+    solver.run([{"n": 4.0, "x": 4.0}], study.folder)
+    assert (study.folder / "stdout").read_text() == "4 4.000000000000e+00\n"
 
 
 @settings(derandomize=True, deadline=None)
