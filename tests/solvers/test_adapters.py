@@ -45,7 +45,7 @@ def test_truss_against_virtual_work(run):
     loads = {f"P{i}": load for i in range(1, 7)}
     runs = run("truss-calculix", A1=2000, A2=1000, E1=2.1e5, E2=1.9e5, **loads)
     sag = 1000 * load * (552 / chords + 36 * 2**0.5 / diagonals)
-    assert runs.outputs[0] == pytest.approx([sag, 3 * 2**0.5 * load / 1000], rel=1e-5)
+    assert runs.outputs[0] == pytest.approx([sag, *[3 * 2**0.5 * load / 1000] * 2], rel=1e-5)
 
 
 @pytest.mark.needs("skfem")
