@@ -1,4 +1,4 @@
-"""Stored runs, shared safely between threads, processes and sessions.
+"""Stored runs, shared safely between threads and processes.
 
 A store appends to a journal. Now and then, and at the end, the journal is folded into a new HDF5
 file. Both happen under a lock file, and a kill at any moment leaves a readable pair.

@@ -1,4 +1,4 @@
-"""Digests that change when a solver does, and stay the same between sessions and folders."""
+"""Digests that change when a solver does, and stay the same between processes and folders."""
 
 import functools
 import hashlib
