@@ -1,16 +1,26 @@
 """The report's plots, as Matplotlib figures."""
 
-from matplotlib.figure import Figure
+from collections.abc import Iterator
 
+import numpy as np
+from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
+
+from surrel.report.plots import boundary, comparison, design, inputs, membership, surrogate
+from surrel.report.plots.canvas import Plot, styled
 from surrel.study.runner import Findings
 
 
 def figures(findings: Findings) -> dict[str, Figure]:
-    if not (steps := findings.history()):
-        return {}
-    runs, pf, lower, upper = zip(*steps, strict=True)
-    figure = Figure()
-    axes = figure.add_subplot(xlabel="solver runs", ylabel="pf")
-    axes.plot(runs, pf)
-    axes.fill_between(runs, lower, upper, alpha=0.2)
-    return {"convergence": figure}
+    return {plot.name: plot.figure for plot in plots(findings)}
+
+
+def plots(findings: Findings) -> list[Plot]:
+    """Those that apply to this result. None of them runs the solver."""
+    with styled(), threadpool_limits(1), np.errstate(all="ignore"):
+        return list(_drawn(findings))
+
+
+def _drawn(findings: Findings) -> Iterator[Plot]:
+    for topic in (design, boundary, inputs, surrogate, comparison, membership):
+        yield from topic.plots(findings)

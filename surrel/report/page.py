@@ -1,15 +1,61 @@
 """The report as HTML: a whole page, or a fragment for a notebook."""
 
-from html import escape
+from functools import cache
+from typing import Any
 
-from surrel.report.summary import summary
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from surrel.report import tables
+from surrel.report.answers import answers, verdict
+from surrel.report.summary import all_warnings
 from surrel.study.runner import Findings
 
 
 def page(findings: Findings) -> str:
-    title = escape(findings.result["title"] or "Reliability report")
-    return f'<!doctype html><meta charset="utf-8"><title>{title}</title>{fragment(findings)}'
+    """One file, with no script and nothing to fetch."""
+    # Matplotlib takes most of a second to import, and a fragment does without it.
+    from surrel.report.figures import plots
+
+    result = findings.result
+    return _render(
+        "page.html",
+        findings,
+        plots=list(plots(findings)),
+        inputs=tables.inputs(findings),
+        question=list(tables.question(findings.plan)),
+        modes=tables.modes(result),
+        design_points=tables.design_points(result),
+        failed_runs=tables.failed_runs(findings),
+        record=list(tables.record(result)),
+    )
 
 
 def fragment(findings: Findings) -> str:
-    return f"<pre>{escape(summary(findings.result))}</pre>"
+    """The answers alone, with styles that touch nothing around them."""
+    return _render("fragment.html", findings)
+
+
+def _render(template: str, findings: Findings, **parts: Any) -> str:
+    result = findings.result
+    shared = {
+        "result": result,
+        "verdict": verdict(result),
+        "answers": list(answers(findings)),
+        "warnings": all_warnings(result),
+        "sweep": tables.sweep(result),
+        "limits": tables.limits(result),
+    }
+    html = _environment().get_template(template).render(shared | parts)
+    # A path or a log that was not valid Unicode must not stop the file from being written.
+    return html.encode(errors="replace").decode()
+
+
+@cache
+def _environment() -> Environment:
+    return Environment(
+        loader=PackageLoader("surrel.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )

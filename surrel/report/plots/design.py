@@ -1,0 +1,129 @@
+"""Answers against constants: a sweep, and the design that an optimisation found."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from surrel.analysis.entries import CONVERGED
+from surrel.arrays import Array
+from surrel.report.cases import assignments, reading, sentences
+from surrel.report.plots.canvas import (
+    BLUE,
+    GREY,
+    RED,
+    SERIES,
+    Plot,
+    floats,
+    legend,
+    margin_notes,
+    panels,
+    plain,
+    probability_scale,
+    rows,
+    titled,
+)
+from surrel.report.summary import Entry, number
+from surrel.study.runner import Findings
+from surrel.variables.collection import Variables
+
+_MOST_PLOTS = 4
+
+
+def plots(findings: Findings) -> Iterator[Plot]:
+    result = findings.result
+    if "optimum" in result:
+        yield _optimum(findings)
+    if cases := result.get("sweep"):
+        sweep = _Sweep(cases, findings.plan.variables)
+        if "optimum" in cases[0]:
+            yield sweep.of_designs()
+        names = list(cases[0]["analyses"])
+        for name in names[:_MOST_PLOTS]:
+            yield sweep.of_analysis(name, f"sweep:{name}" if len(names) > 1 else "sweep")
+
+
+def _optimum(findings: Findings) -> Plot:
+    form, optimum = findings.plan.form.optimize, findings.result["optimum"]
+    assert form
+    values, colour = optimum["values"], BLUE if optimum["feasible"] else RED
+    figure, axes = rows("optimum", list(values), right=2.9)
+    places = [np.interp(values[name], form.bounds[name], (0, 1)) for name in values]
+    axes.hlines(range(len(values)), 0, 1, color=GREY, lw=1)
+    axes.plot(places, range(len(values)), "o", color=colour, ms=8)
+    axes.set_xticks([0, 1], ["lower bound", "upper bound"])
+    margin_notes(
+        axes,
+        ("{} in [{:g}, {:g}]".format(number(values[n], 6), *form.bounds[n]) for n in values),
+    )
+    caption = sentences(
+        "Where the design lies between the bounds of each constant.",
+        "One is at a bound, so wider bounds may give a better design."
+        * any(min(place, 1 - place) < 1e-3 for place in places),
+    )
+    return Plot(figure, caption)
+
+
+class _Sweep:
+    """The constant with the most values runs across; each set of the others is a line."""
+
+    def __init__(self, cases: Sequence[Entry], variables: Variables) -> None:
+        self.variables = variables
+        self.across = max(cases[0]["values"], key=lambda n: len({c["values"][n] for c in cases}))
+        lines = defaultdict(list)
+        for case in sorted(cases, key=lambda case: case["values"][self.across]):
+            others = {n: value for n, value in case["values"].items() if n != self.across}
+            lines[assignments(others)].append(case)
+        self.total, labels = len(lines), list(lines)
+        picks = np.unique(np.linspace(0, len(labels) - 1, len(SERIES)).round().astype(int))
+        self.lines: dict[str, list[Entry]] = {labels[i]: lines[labels[i]] for i in picks}
+
+    def of_analysis(self, name: str, label: str) -> Plot:
+        readings = [[reading(c["analyses"][name]) for c in line] for line in self.lines.values()]
+        values = [floats([(r.value, r.lower, r.upper) for r in line]) for line in readings]
+        figure, (axes,) = panels(label, 3.0, right=2.2)
+        floor = probability_scale(axes.yaxis, np.vstack(values), 1e-12)
+        for index, (line, each) in enumerate(zip(readings, values, strict=True)):
+            y, lower, upper = np.maximum(each, floor).T
+            x = self._draw(axes, index, y, [r.is_bound for r in line])
+            axes.fill_between(x, lower, upper, color=SERIES[index], alpha=0.18, lw=0)
+        axes.set_ylabel(readings[0][0].measure)
+        legend(axes)
+        caption = f"The analysis “{name}” against {self.across}, with its interval shaded."
+        return Plot(figure, sentences(caption, self._note()))
+
+    def of_designs(self) -> Plot:
+        optima = [[case["optimum"] for case in line] for line in self.lines.values()]
+        names = list(optima[0][0]["values"])[: _MOST_PLOTS - 1]
+        figure, every = panels("sweep:optimum", 2.5, 1 + len(names), right=0.25)
+        for index, line in enumerate(optima):
+            table = floats([[o["objective"], *(o["values"][n] for n in names)] for o in line])
+            for axes, y in zip(every, table.T, strict=True):
+                self._draw(axes, index, y, [False] * len(y))
+        for axes, name in zip(every, ["objective", *names], strict=True):
+            axes.set_ylabel(titled(name, self.variables, 24))
+        caption = f"The best design at each value of {self.across}; colours as in the next plot."
+        return Plot(figure, sentences(caption, self._note()))
+
+    def _draw(self, axes: Axes, index: int, y: Array, is_bound: list[bool]) -> Array:
+        label, cases = list(self.lines.items())[index]
+        x = floats([case["values"][self.across] for case in cases])
+        bound, unsure = np.array(is_bound), np.array([c["status"] != CONVERGED for c in cases])
+        marker = "o" if len(x) <= 40 else ""
+        axes.plot(x, np.where(bound, np.nan, y), color=SERIES[index], marker=marker, ms=4)
+        axes.plot([], [], color=SERIES[index], label=plain(label, 24))
+        known = axes.get_legend_handles_labels()[1]
+        for chosen, marker, colour, note in (
+            (bound, "v", SERIES[index], "upper bound only"),
+            (unsure & ~bound, "X", RED, "not converged"),
+        ):
+            if chosen.any():
+                label = "" if note in known else note
+                axes.plot(x[chosen], y[chosen], marker, color=colour, ms=8, label=label)
+        axes.set_xlabel(titled(self.across, self.variables, 24))
+        return x
+
+    def _note(self) -> str:
+        note = f"{len(self.lines)} of the {self.total} lines are drawn; the table has every case."
+        return note * (len(self.lines) < self.total)

@@ -1,0 +1,205 @@
+"""The report's tables, as plain text in rows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surrel.report.answers import flags
+from surrel.report.cases import assignments, counted, shown_case
+from surrel.report.summary import Entry, headline, number
+from surrel.study.plan import Plan
+from surrel.study.runner import Findings
+from surrel.variables import forms
+
+_MOST_LISTED = 12
+_MOST_FAILED = 40
+_LONGEST_REASON = 1500
+
+
+class Table(NamedTuple):
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    # The rows to mark as not to be relied on.
+    marked: Sequence[int] = ()
+
+
+class FailedRun(NamedTuple):
+    inputs: str
+    reason: str
+    folder: str
+
+
+def inputs(findings: Findings) -> Table:
+    plan = findings.plan
+    variables = plan.variables.fixing(shown_case(findings.result).values)
+    rows = [
+        [
+            name,
+            *_declaration(name, plan),
+            number(variables.nominal[name], 6),
+            each.form.unit,
+            each.form.description,
+        ]
+        for name, each in variables.definitions.items()
+    ]
+    return _without_empty_columns(["Name", "Kind", "Given as", "Centre", "Unit", "Note"], rows)
+
+
+def kind(form: forms.Form) -> str:
+    if isinstance(form, forms.RandomForm | forms.ScipyForm):
+        return f"random, {_law_name(form.random)}"
+    if isinstance(form, forms.FuzzyForm):
+        return f"fuzzy, {form.fuzzy}"
+    if isinstance(form, forms.ValueForm):
+        return "formula" if isinstance(form.value, str) else "constant"
+    return "interval" if isinstance(form, forms.IntervalForm) else "evidence"
+
+
+def _law_name(law: Any) -> str:
+    if isinstance(law, str):
+        return law
+    return f"scipy.{law.dist.name}" if hasattr(law, "dist") else type(law).__name__
+
+
+def _declaration(name: str, plan: Plan) -> tuple[str, str]:
+    form, optimize = plan.variables.definitions[name].form, plan.form.optimize
+    if optimize and name in optimize.bounds:
+        return "design variable", _written(optimize.bounds[name])
+    if name in plan.values:
+        return "constant, set for this run", _written(plan.values[name])
+    if name in plan.form.sweep:
+        return "swept constant", _written(plan.form.sweep[name])
+    given = {key: value for key, value in form if key not in ("unit", "description", "fuzzy")}
+    law = given.pop("random", None)
+    given = {**given.pop("parameters", {}), **getattr(law, "kwds", {}), **given}
+    bare = [given.pop(key, None) for key in ("value", "interval", "evidence")]
+    parts = [*getattr(law, "args", ()), *bare, given]
+    return kind(form), ", ".join(filter(None, map(_written, parts)))
+
+
+def _written(value: Any) -> str:
+    """A parameter much as the study has it; long lists are cut short."""
+    if isinstance(value, forms.Form):
+        return f"({_written({key: item for key, item in value if item != ''})})"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{k} = {_written(v)}" for k, v in value.items() if v is not None)
+    if isinstance(value, list | tuple):
+        rest = [f"… {len(value)} in all"] if len(value) > _MOST_LISTED else []
+        return f"[{', '.join([*map(_written, value[:_MOST_LISTED]), *rest])}]"
+    if isinstance(value, float):
+        return number(value, 10)
+    return "" if value is None else str(value)
+
+
+def _without_empty_columns(head: list[str], rows: list[list[str]]) -> Table:
+    kept = [j for j in range(len(head)) if any(row[j] for row in rows)]
+    return Table([head[j] for j in kept], [[row[j] for j in kept] for row in rows])
+
+
+def question(plan: Plan) -> Iterator[tuple[str, str]]:
+    """What the study asks, besides its variables."""
+    form = plan.form
+    if failure := form.failure:
+        for name, text in (failure.modes or {"": failure.g or ""}).items():
+            yield f"Mode {name}" if failure.modes else "Limit state", f"g = {text}"
+        if failure.modes:
+            yield "System", _written(failure.system or "series")
+        state = failure.state and f"fuzzy: {_written(dict(failure.state))}".replace("fuzzy = ", "")
+        yield "Failure", state or "g < 0"
+    if form.correlation:
+        yield "Correlation", "; ".join(f"{a} and {b}: {r:g}" for a, b, r in form.correlation)
+    if goal := form.optimize:
+        yield "Minimise" if goal.minimize else "Maximise", goal.minimize or goal.maximize or ""
+    if fit := form.calibrate:
+        yield "Calibration", f"{fit.model}, fitted to {', '.join(fit.observed)} in {fit.data}"
+
+
+def sweep(result: Entry) -> Table:
+    cases = result.get("sweep")
+    if not cases:
+        return Table([], [])
+    design = ["Design", "Objective"] if "optimum" in cases[0] else []
+    head = [*cases[0]["values"], *design, *cases[0]["analyses"], "Status"]
+    rows = [list(_sweep_cells(case)) for case in cases]
+    return Table(head, rows, [i for i, row in enumerate(rows) if row[-1] != "converged"])
+
+
+def _sweep_cells(case: Entry) -> Iterator[str]:
+    yield from (number(value, 6) for value in case["values"].values())
+    if optimum := case.get("optimum"):
+        yield from (assignments(optimum["values"]), number(optimum["objective"], 6))
+    yield from map(headline, case["analyses"].values())
+    yield "infeasible" if optimum and not optimum["feasible"] else (*flags(case), "converged")[0]
+
+
+def limits(result: Entry) -> Table:
+    optimum = result.get("optimum", {})
+    caps, constraints = optimum.get("limits", {}), optimum.get("constraints", {})
+    rows = [[f"{name} ≤ {each['limit']:g}", number(each["value"])] for name, each in caps.items()]
+    rows += [[text, f"slack {number(each['slack'])}"] for text, each in constraints.items()]
+    met = [each["met"] for each in (*caps.values(), *constraints.values())]
+    return Table(
+        ["Requirement", "At the design", "Met"],
+        [[*row, "yes" if each else "no"] for row, each in zip(rows, met, strict=True)],
+        [i for i, each in enumerate(met) if not each],
+    )
+
+
+def modes(result: Entry) -> Table:
+    rows = [
+        [
+            name,
+            mode,
+            *(number(each[key], 3) if key in each else "" for key in ("pf", "possibility")),
+            f"{each['share']:.0%}" if each.get("share") is not None else "",
+        ]
+        for name, entry in shown_case(result).analyses.items()
+        for mode, each in entry.get("modes", {}).items()
+    ]
+    head = ["Analysis", "Mode", "pf alone", "Possibility alone", "Share of failures"]
+    return _without_empty_columns(head, rows)
+
+
+def design_points(result: Entry) -> Table:
+    rows = [
+        [name, assignments(entry["design_point"], 5)]
+        for name, entry in shown_case(result).analyses.items()
+        if entry.get("design_point")
+    ]
+    return Table(["Analysis", "Design point: the most likely failure"], rows)
+
+
+def failed_runs(findings: Findings) -> list[FailedRun]:
+    """The first ones; a study without a surrogate keeps no list of its runs."""
+    if not (knowledge := findings.knowledge):
+        return []
+    data, names = knowledge.data, knowledge.surrogate.inputs
+    points = knowledge.varying(data.inputs)
+    return [
+        FailedRun(
+            assignments(dict(zip(names, points[row], strict=True))),
+            _shortened(str(data.reasons[row])),
+            str(data.folders[row] or ""),
+        )
+        for row in np.flatnonzero(data.failed)[:_MOST_FAILED]
+    ]
+
+
+def _shortened(reason: str) -> str:
+    """A log names the fault at its start or at its end."""
+    half = _LONGEST_REASON // 2
+    return reason if len(reason) <= _LONGEST_REASON else f"{reason[:half]}\n…\n{reason[-half:]}"
+
+
+def record(result: Entry) -> Iterator[tuple[str, str]]:
+    """What it takes to get the same result again."""
+    if result["solver_fingerprint"]:
+        runs = "{new} new, {cached} cached, {failed} failed".format(**result["solver_runs"])
+        yield from (("Solver runs", runs), ("Solver fingerprint", result["solver_fingerprint"]))
+    if surrogate := result.get("surrogate"):
+        yield "Surrogate", f"{surrogate['type']}, fitted to {counted(surrogate['runs'], 'run')}"
+    yield "Seed", str(result["seed"])
+    if result["set"]:
+        yield "Set for this run", assignments(result["set"], 10)
+    yield "Versions", ", ".join(f"{name} {each}" for name, each in result["versions"].items())
