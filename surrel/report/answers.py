@@ -57,7 +57,8 @@ class Answer(NamedTuple):
 def verdict(result: Entry) -> Verdict:
     cases = result.get("sweep", [result])
     count = len(all_warnings(result))
-    warned = f"Read the {counted(count, 'warning')} below." if count else "There are no warnings."
+    warned = f"Read the {count} warnings below." if count > 1 else "Read the warning below."
+    warned = warned if count else "There are no warnings."
 
     def among(hits: int) -> str:
         return f" in {hits} of {counted(len(cases), 'case')}" if "sweep" in result else ""
@@ -67,7 +68,7 @@ def verdict(result: Entry) -> Verdict:
         return Verdict("bad", f"Infeasible{among(hits)}", sentences(text, warned))
     if result["status"] != CONVERGED:
         hits = sum(case["status"] != CONVERGED for case in cases)
-        text = "Do not rely on the figures marked so: they did not reach the accuracy asked for."
+        text = "The marked figures did not reach the accuracy asked for; do not rely on them."
         return Verdict("bad", f"Not converged{among(hits) if hits else ''}", f"{text} {warned}")
     if any(entry.get("pf_is_bound") for case in cases for entry in case["analyses"].values()):
         text = "No failure was found, so pf is known only to lie below the figure given."
@@ -80,17 +81,15 @@ def answers(findings: Findings) -> Iterator[Answer]:
     result, plan = findings.result, findings.plan
     for name, constant in result.get("constants", {}).items():
         yield _constant(name, constant, result["calibration"])
-    if "optimum" in result:
-        yield _design(result["optimum"], plan)
     case = shown_case(result)
+    if case.optimum:
+        yield _design(case.optimum, plan)
     for name, entry in case.analyses.items():
         yield Answer(
-            f"{name} · {entry['model']} model · method: {entry['method']}",
+            f"{name} ({entry['model']}, {entry['method']})",
             _figure(entry),
             list(_details(entry)),
-            sentences(
-                _meaning(entry, plan), _coverage(entry, findings), case.note * ("sweep" in result)
-            ),
+            sentences(_meaning(entry, plan), _coverage(entry, findings)),
             flags(entry),
         )
 
@@ -175,10 +174,12 @@ def _meaning(entry: Entry, plan: Plan) -> str:
 
 
 def _coverage(entry: Entry, findings: Findings) -> str:
+    found = reading(entry)
+    if found.value is None or found.is_bound:
+        return ""
     if method := _APPROXIMATIONS.get(entry["method"]):
         return f"The error of {method} itself is unknown, and is in no interval."
-    found = reading(entry)
-    if found.value is None or found.is_bound or found.lower == found.upper or "cuts" in entry:
+    if found.lower == found.upper or "cuts" in entry:
         return ""
     problem = findings.plan.problem
     sources = "the error of sampling"

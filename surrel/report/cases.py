@@ -39,6 +39,7 @@ class Case(NamedTuple):
 
     values: dict[str, float]
     analyses: Mapping[str, Entry]
+    optimum: Entry | None
     # A sentence for captions; empty where the study has one case only.
     note: str
 
@@ -47,10 +48,9 @@ def shown_case(result: Entry) -> Case:
     """The optimum or, in a sweep, the case that the first analysis finds least safe."""
     case = max(result.get("sweep", [result]), key=_danger)
     values = {**case.get("values", {}), **case.get("optimum", {}).get("values", {})}
-    if not values:
-        return Case({}, case["analyses"], "")
     which = "the least safe case of the sweep" if "sweep" in result else "the design found"
-    return Case(values, case["analyses"], f"Shown for {which}: {assignments(values)}.")
+    note = f"For {which}: {assignments(values)}." if values else ""
+    return Case(values, case["analyses"], case.get("optimum"), note)
 
 
 def _danger(case: Entry) -> float:

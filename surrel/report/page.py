@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from surrel.report import tables
 from surrel.report.answers import answers, verdict
+from surrel.report.cases import shown_case
 from surrel.report.summary import all_warnings
 from surrel.study.runner import Findings
 
@@ -20,7 +21,7 @@ def page(findings: Findings) -> str:
     return _render(
         "page.html",
         findings,
-        plots=list(plots(findings)),
+        plots=plots(findings),
         inputs=tables.inputs(findings),
         question=list(tables.question(findings.plan)),
         modes=tables.modes(result),
@@ -42,6 +43,7 @@ def _render(template: str, findings: Findings, **parts: Any) -> str:
         "verdict": verdict(result),
         "answers": list(answers(findings)),
         "warnings": all_warnings(result),
+        "case": shown_case(result).note if "sweep" in result else "",
         "sweep": tables.sweep(result),
         "limits": tables.limits(result),
     }

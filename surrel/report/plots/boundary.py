@@ -14,6 +14,7 @@ from surrel.report.cases import assignments, sentences, shown_case
 from surrel.report.plots.canvas import BLUE, GREY, INK, RED, Plot, floats, legend, panels, titled
 from surrel.report.plots.section import Section
 from surrel.study.runner import Findings
+from surrel.variables.fuzzy import Fuzzy
 
 _COLOURS = {1.0: "#7f1410", 0.5: "#cc4b2c", 0.1: "#e59a3c"}
 _DASHES = {1.0: "solid", 0.5: "dashed", 0.1: "dotted"}
@@ -103,14 +104,36 @@ def _plane(
     if any(np.any(margin < 0) for margin in margins.values()):
         axes.fill([], [], color=RED, alpha=0.2, lw=0, label="fails")
     if (undefined := np.isnan(list(margins.values())).any(axis=0)).any():
-        axes.contourf(x, y, undefined * 1.0, [0.5, 2], colors=[GREY], alpha=0.4)
+        # The grey reaches the next defined node, or the gap between would look safe.
+        axes.contourf(x, y, undefined * 1.0, [1e-3, 2], colors=[GREY], alpha=0.4)
         axes.fill([], [], color=GREY, alpha=0.4, lw=0, label="g is undefined")
+    axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), ylabel=titled(up, section.variables))
+    _landmarks(axes, section, across, up)
+
+
+def _landmarks(axes: Axes, section: Section, across: str, up: str) -> None:
+    fuzzy = section.problem.fuzzy
+    if across in fuzzy or up in fuzzy:
+        (left, right), (bottom, top) = _cut(fuzzy.get(across)), _cut(fuzzy.get(up))
+        x = np.clip([left, right, right, left, left], *_beyond(axes.get_xlim()))
+        y = np.clip([bottom, bottom, top, top, bottom], *_beyond(axes.get_ylim()))
+        axes.plot(x, y, color=GREY, lw=0.8, ls="dashdot", label="inputs' cut at α = 0.5")
     centre, point = section.variables.nominal, section.point
     axes.plot(centre[across], centre[up], "+", color=INK, ms=11, clip_on=False, label="centre")
     if section.fails:
-        style = {"color": INK, "mfc": "white", "clip_on": False, "label": "a typical failure"}
-        axes.plot([point[across]], [point[up]], "D", **style)  # type: ignore[arg-type]
-    axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), ylabel=titled(up, section.variables))
+        (mark,) = axes.plot(point[across], point[up], "D", label="a typical failure")
+        mark.set(color=INK, mfc="white", clip_on=False)
+
+
+def _cut(variable: Fuzzy | None) -> tuple[float, float]:
+    if variable is None:
+        return -np.inf, np.inf
+    lower, upper = map(float, variable.cut(0.5))
+    return -np.inf if variable.open_side < 0 else lower, np.inf if variable.open_side > 0 else upper
+
+
+def _beyond(ends: tuple[float, float]) -> tuple[float, float]:
+    return 2 * ends[0] - ends[1], 2 * ends[1] - ends[0]
 
 
 def _profile(
@@ -162,7 +185,7 @@ def _what(
 
 def _held(section: Section, names: list[str]) -> Iterator[str]:
     variables = section.variables
-    others = [name for name in section.ranked() if name not in names]
+    others = [name for name in section.ranked if name not in names]
     fuzzy = [name for name in others if name in section.problem.fuzzy]
     fixed = [name for name in others if name not in fuzzy and name not in variables.dependent]
     if fixed:

@@ -77,9 +77,9 @@ def _if_known(entry: Entry) -> Plot | None:
     axes.set_xlabel(f"{key}, if this input were known exactly")
     margin_notes(axes, (number(known[name][key], 3) for name in names))
     caption = (
-        f"What measuring one imprecise input could change. The dot and the figure give the {key} "
-        "if the input proved to be at its centre; the bar reaches the values at its two ends. "
-        "The dashed line is the present answer."
+        "What measuring one imprecise input could change, from quick estimates. The dot and the "
+        f"figure give the {key} if the input proved to be at its centre; the bar reaches the "
+        "values at its two ends. The dashed line is the present answer."
     )
     return Plot(figure, sentences(caption, note))
 

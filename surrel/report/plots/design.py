@@ -83,7 +83,7 @@ class _Sweep:
         readings = [[reading(c["analyses"][name]) for c in line] for line in self.lines.values()]
         values = [floats([(r.value, r.lower, r.upper) for r in line]) for line in readings]
         figure, (axes,) = panels(label, 3.0, right=2.2)
-        floor = probability_scale(axes.yaxis, np.vstack(values), 1e-12)
+        floor = probability_scale(axes.yaxis, np.vstack(values), 1e-8)
         for index, (line, each) in enumerate(zip(readings, values, strict=True)):
             y, lower, upper = np.maximum(each, floor).T
             x = self._draw(axes, index, y, [r.is_bound for r in line])
@@ -103,7 +103,7 @@ class _Sweep:
                 self._draw(axes, index, y, [False] * len(y))
         for axes, name in zip(every, ["objective", *names], strict=True):
             axes.set_ylabel(titled(name, self.variables, 24))
-        caption = f"The best design at each value of {self.across}; colours as in the next plot."
+        caption = f"The design found at each value of {self.across}; the next plot has the key."
         return Plot(figure, sentences(caption, self._note()))
 
     def _draw(self, axes: Axes, index: int, y: Array, is_bound: list[bool]) -> Array:
@@ -116,7 +116,12 @@ class _Sweep:
         known = axes.get_legend_handles_labels()[1]
         for chosen, marker, colour, note in (
             (bound, "v", SERIES[index], "upper bound only"),
-            (unsure & ~bound, "X", RED, "not converged"),
+            (
+                unsure & ~bound,
+                "X",
+                RED,
+                "infeasible or unsure" if "optimum" in cases[0] else "not converged",
+            ),
         ):
             if chosen.any():
                 label = "" if note in known else note

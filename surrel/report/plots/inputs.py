@@ -75,8 +75,8 @@ def _picture(axes: Axes, left: float, base: float, name: str, variables: Variabl
 
     for x, y, colour in shapes:
         outline = np.column_stack([placed(x), base + _HEIGHT * y])
-        axes.add_artist(Polygon(outline, facecolor=f"{colour}38", edgecolor=colour))
-    ticks = np.asarray(MaxNLocator(3, min_n_ticks=2).tick_values(lower, upper))
+        axes.add_artist(Polygon(outline, closed=False, facecolor=f"{colour}38", edgecolor=colour))
+    ticks = np.asarray(MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2).tick_values(lower, upper))
     ticks = ticks[(lower <= ticks) & (ticks <= upper)]
     ticks = ticks[[0, -1]] if any(len(f"{tick:.8g}") > 6 for tick in ticks) else ticks
     line = [left, *placed(ticks), left + _WIDTH]
@@ -116,7 +116,9 @@ def _imprecise(variable: Imprecise, ends: tuple[float, float]) -> list[Shape]:
     if isinstance(variable, Fuzzy):
         corners = np.clip([*variable.span, *variable.cut(1.0)], *ends)
         x = np.unique([*np.linspace(*ends, 161), *corners])
-        return [_closed(x, variable.membership(x), AMBER)]
+        x, y, colour = _closed(x, variable.membership(x), AMBER)
+        # An outline is not stroked from its end back to its start: put an open side there.
+        return [(np.roll(x, variable.open_side), np.roll(y, variable.open_side), colour)]
     if not isinstance(variable, Evidence):
         return [_closed(np.array(variable.span), np.ones(2), AMBER)]
     steps = variable.steps
@@ -124,7 +126,7 @@ def _imprecise(variable: Imprecise, ends: tuple[float, float]) -> list[Shape]:
         steps = np.linspace(0, 1, _MOST_FOCAL)
     lower, upper = variable.cut((steps[1:] + steps[:-1]) / 2)
     return [
-        (np.array([a, b, b, a]), np.array([bottom, bottom, top, top]), AMBER)
+        (np.array([a, b, b, a, a]), np.array([bottom, bottom, top, top, bottom]), AMBER)
         for a, b, bottom, top in zip(lower, upper, steps, steps[1:], strict=False)
     ]
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ class Section:
 
     def extent(self, name: str) -> tuple[float, float]:
         if imprecise := self.variables.imprecise.get(name):
-            return imprecise.span
+            return min(*imprecise.span, self.point[name]), max(*imprecise.span, self.point[name])
         score, law = self._scores[name], self.variables.random[name].law(self.point)
         ends = [
             *self.variables.marginals[name].at(np.array([-_REACH, _REACH])),
@@ -59,6 +60,7 @@ class Section:
         ]
         return float(np.nanmin(ends)), float(np.nanmax(ends))
 
+    @cached_property
     def ranked(self) -> list[str]:
         """The uncertain variables, by how far their scatter moves g at the point."""
         imprecise = {n: each for n, each in self.variables.imprecise.items() if np.ptp(each.span)}
@@ -83,7 +85,7 @@ class Section:
 
     def axes(self, preferred: Sequence[str]) -> list[str]:
         """Up to two variables: `preferred` ones first, and neither a parameter of the other."""
-        names = sorted(self.ranked(), key=lambda name: name not in preferred)
+        names = sorted(self.ranked, key=lambda name: name not in preferred)
         sources = self.variables.sources
         for other in names[1:]:
             if other not in sources(names[:1]) and names[0] not in sources([other]):

@@ -7,7 +7,6 @@ from matplotlib.ticker import MaxNLocator
 
 from surrel.report.cases import assignments, sentences
 from surrel.report.plots.canvas import BLUE, GREY, Plot, floats, panels, plain, probability_scale
-from surrel.report.summary import number
 from surrel.study.runner import Findings
 
 _MOST_OUTPUTS = 6
@@ -43,7 +42,7 @@ def _whose(findings: Findings) -> str:
     plan = findings.plan
     if plan.optimisation:
         return "It is that of the first limit, at the best design of each step."
-    name, first = next((n, a) for n, a in plan.analyses.items() if a.model != "possibility")
+    name, first = min(plan.analyses.items(), key=lambda item: item[1].model == "possibility")
     which = "greatest pf" if first.model in ("pf-membership", "interference") else "pf"
     if not (plan.form.sweep or len(plan.analyses) > 1 or which != "pf"):
         return ""
@@ -63,8 +62,7 @@ def _leave_one_out(findings: Findings) -> Iterator[Plot]:
         ends = [solved.min(), solved.max()]
         axes.plot(ends, ends, color=GREY, lw=0.8)
         axes.plot(solved, floats(findings.cross_validated[name]), "o", color=BLUE, ms=3.5)
-        error = errors[name]["leave_one_out_error"]
-        title = f"{plain(name, 14)}: error {number(error and 100 * error, 2)}%"
+        title = f"{plain(name, 14)}: error {floats(errors[name]['leave_one_out_error']):.2%}"
         axes.set(xlabel="from the solver", ylabel="predicted", title=title)
     caption = sentences(
         "Each run against its prediction from all the others; a perfect surrogate puts every "
