@@ -58,7 +58,10 @@ def verdict(result: Entry) -> Verdict:
     cases = result.get("sweep", [result])
     count = len(all_warnings(result))
     warned = f"Read the {count} warnings below." if count > 1 else "Read the warning below."
-    warned = warned if count else "There are no warnings."
+    if not count:
+        warned = "There are no warnings."
+    elif len(cases) > 1:
+        warned += " The list covers every case of the sweep."
 
     def among(hits: int) -> str:
         return f" in {hits} of {counted(len(cases), 'case')}" if "sweep" in result else ""

@@ -45,7 +45,7 @@ def _render(template: str, findings: Findings, **parts: Any) -> str:
         "warnings": all_warnings(result),
         "case": shown_case(result).note if "sweep" in result else "",
         "sweep": tables.sweep(result),
-        "limits": tables.limits(result),
+        "limits": tables.limits(findings),
     }
     html = _environment().get_template(template).render(shared | parts)
     # A path or a log that was not valid Unicode must not stop the file from being written.

@@ -74,7 +74,8 @@ def _declaration(name: str, plan: Plan) -> tuple[str, str]:
     law = given.pop("random", None)
     given = {**given.pop("parameters", {}), **getattr(law, "kwds", {}), **given}
     bare = [given.pop(key, None) for key in ("value", "interval", "evidence")]
-    parts = [*getattr(law, "args", ()), *bare, given]
+    # SciPy's newer distributions have no `args`, but print their parameters.
+    parts = [*(() if isinstance(law, str) else getattr(law, "args", [law])), *bare, given]
     return kind(form), ", ".join(filter(None, map(_written, parts)))
 
 
@@ -133,10 +134,15 @@ def _sweep_cells(case: Entry) -> Iterator[str]:
     yield "infeasible" if optimum and not optimum["feasible"] else (*flags(case), "converged")[0]
 
 
-def limits(result: Entry) -> Table:
-    optimum = result.get("optimum", {})
-    caps, constraints = optimum.get("limits", {}), optimum.get("constraints", {})
-    rows = [[f"{name} ≤ {each['limit']:g}", number(each["value"])] for name, each in caps.items()]
+def limits(findings: Findings) -> Table:
+    optimum, optimisation = findings.result.get("optimum"), findings.plan.optimisation
+    if not (optimum and optimisation):
+        return Table([], [])
+    caps, constraints, rows = optimum["limits"], optimum["constraints"], []
+    for limit in optimisation.limits:
+        measure = "possibility" if limit.analysis.model == "possibility" else "pf"
+        reached = number(caps[limit.name]["value"])
+        rows.append([f"{measure} ≤ {limit.cap:g} ({limit.name})", reached])
     rows += [[text, f"slack {number(each['slack'])}"] for text, each in constraints.items()]
     met = [each["met"] for each in (*caps.values(), *constraints.values())]
     return Table(

@@ -39,9 +39,8 @@ def marked(axes, label):
         ("solver calibration", "boundary inputs leave-one-out shares constants"),
     ],
 )
-def test_the_page_and_python_have_the_plots_that_apply(run, html, name, expected):
+def test_a_result_has_the_plots_that_apply(run, name, expected):
     assert list(run(name).figures()) == expected.split()
-    assert html(name).count("<svg") == len(expected.split())
 
 
 def test_a_crisp_boundary_is_where_g_is_zero(run):

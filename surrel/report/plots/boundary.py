@@ -18,7 +18,7 @@ from surrel.variables.fuzzy import Fuzzy
 
 _COLOURS = {1.0: "#7f1410", 0.5: "#cc4b2c", 0.1: "#e59a3c"}
 _DASHES = {1.0: "solid", 0.5: "dashed", 0.1: "dotted"}
-_GRID, _MOST_RUNS, _MOST_NAMED = 61, 1000, 8
+_GRID, _MOST_RUNS, _MOST_NAMED = 61, 1000, 12
 
 
 class _Runs(NamedTuple):
@@ -157,7 +157,7 @@ def _mark_runs(axes: Axes, names: list[str], runs: _Runs) -> None:
     placed = len(runs.columns) == 2
     y = runs.columns[names[1]] if placed else np.zeros(len(x))
     transform = axes.transData if placed else axes.get_xaxis_transform()
-    size = 4.5 if len(x) < 100 else 2.5
+    size = 5.5 if len(x) < 100 else 4
     for rows, marker, colour, scale, label in (
         (~runs.failed, "o", BLUE, size, "solver run"),
         (runs.failed, "X", INK, 8, "failed solver run"),
@@ -175,10 +175,11 @@ def _what(
         yield f"The limit state against {names[0]}{source}. The structure fails below zero."
     else:
         whose = "the solver's" if set(names) <= set(section.problem.inputs) else "the"
-        yield f"Where the structure fails, in {whose} two inputs that move g most{source}."
+        yield f"The failure region in {whose} two inputs that move g most near failure{source}."
     if not any(map(_crosses, margins.values())):
         fails = any(np.any(each < 0) for each in margins.values())
-        yield f"No boundary crosses this view: {'all' if fails else 'none'} of it fails."
+        sign = "negative" if fails else "positive"
+        yield f"No boundary crosses this view: the margin is {sign} wherever it is defined."
     elif len(margins) > 1:
         yield "Past the line of a level α, failure is possible to at least that degree."
 
@@ -189,7 +190,7 @@ def _held(section: Section, names: list[str]) -> Iterator[str]:
     fuzzy = [name for name in others if name in section.problem.fuzzy]
     fixed = [name for name in others if name not in fuzzy and name not in variables.dependent]
     if fixed:
-        values = assignments({name: section.point[name] for name in fixed[:_MOST_NAMED]}, 4)
+        values = assignments({name: section.point[name] for name in fixed[:_MOST_NAMED]})
         where = "a typical failure" if section.fails else "the nearest approach to failure"
         yield f"Held at {where}: {values}{_more(fixed)}."
     if fuzzy:
@@ -206,7 +207,7 @@ def _about_runs(names: list[str], runs: _Runs, knowledge: Knowledge | None) -> s
     if knowledge is None:
         return ""
     if names[0] not in runs.columns:
-        return "The solver takes only formulas of these inputs, so its runs have no place here."
+        return "The solver takes no input of this plot directly, so its runs have no place in it."
     return sentences(
         f"The solver does not take {names[-1]}, so its runs are marked along the lower edge."
         * (names[-1] not in runs.columns),

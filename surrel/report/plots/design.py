@@ -86,7 +86,11 @@ class _Sweep:
         floor = probability_scale(axes.yaxis, np.vstack(values), 1e-8)
         for index, (line, each) in enumerate(zip(readings, values, strict=True)):
             y, lower, upper = np.maximum(each, floor).T
-            x = self._draw(axes, index, y, [r.is_bound for r in line])
+            bound = np.array([r.is_bound for r in line])
+            unsure = np.array([not r.converged for r in line]) & ~bound
+            x = self._draw(axes, index, np.where(bound, np.nan, y))
+            _mark(axes, x[bound], y[bound], "v", SERIES[index], "upper bound only")
+            _mark(axes, x[unsure], y[unsure], "X", RED, "not converged")
             axes.fill_between(x, lower, upper, color=SERIES[index], alpha=0.18, lw=0)
         axes.set_ylabel(readings[0][0].measure)
         legend(axes)
@@ -96,39 +100,36 @@ class _Sweep:
     def of_designs(self) -> Plot:
         optima = [[case["optimum"] for case in line] for line in self.lines.values()]
         names = list(optima[0][0]["values"])[: _MOST_PLOTS - 1]
-        figure, every = panels("sweep:optimum", 2.5, 1 + len(names), right=0.25)
+        figure, every = panels("sweep:optimum", 2.5, 1 + len(names))
         for index, line in enumerate(optima):
             table = floats([[o["objective"], *(o["values"][n] for n in names)] for o in line])
+            unsure = np.array([each["status"] != CONVERGED for each in line])
             for axes, y in zip(every, table.T, strict=True):
-                self._draw(axes, index, y, [False] * len(y))
+                _mark(axes, self._draw(axes, index, y)[unsure], y[unsure], "X", RED, "")
         for axes, name in zip(every, ["objective", *names], strict=True):
             axes.set_ylabel(titled(name, self.variables, 24))
-        caption = f"The design found at each value of {self.across}; the next plot has the key."
-        return Plot(figure, sentences(caption, self._note()))
+        caption = sentences(
+            f"The design found at each value of {self.across}. A red cross marks one that is "
+            "infeasible or did not converge.",
+            "The next plot has the key to the colours." * (len(self.lines) > 1),
+            self._note(),
+        )
+        return Plot(figure, caption)
 
-    def _draw(self, axes: Axes, index: int, y: Array, is_bound: list[bool]) -> Array:
+    def _draw(self, axes: Axes, index: int, y: Array) -> Array:
         label, cases = list(self.lines.items())[index]
         x = floats([case["values"][self.across] for case in cases])
-        bound, unsure = np.array(is_bound), np.array([c["status"] != CONVERGED for c in cases])
         marker = "o" if len(x) <= 40 else ""
-        axes.plot(x, np.where(bound, np.nan, y), color=SERIES[index], marker=marker, ms=4)
-        axes.plot([], [], color=SERIES[index], label=plain(label, 24))
-        known = axes.get_legend_handles_labels()[1]
-        for chosen, marker, colour, note in (
-            (bound, "v", SERIES[index], "upper bound only"),
-            (
-                unsure & ~bound,
-                "X",
-                RED,
-                "infeasible or unsure" if "optimum" in cases[0] else "not converged",
-            ),
-        ):
-            if chosen.any():
-                label = "" if note in known else note
-                axes.plot(x[chosen], y[chosen], marker, color=colour, ms=8, label=label)
+        axes.plot(x, y, color=SERIES[index], marker=marker, ms=4, label=plain(label, 24))
         axes.set_xlabel(titled(self.across, self.variables, 24))
         return x
 
     def _note(self) -> str:
         note = f"{len(self.lines)} of the {self.total} lines are drawn; the table has every case."
         return note * (len(self.lines) < self.total)
+
+
+def _mark(axes: Axes, x: Array, y: Array, marker: str, colour: str, label: str) -> None:
+    if len(x):
+        repeated = label in axes.get_legend_handles_labels()[1]
+        axes.plot(x, y, marker, color=colour, ms=8, label="" if repeated else label)

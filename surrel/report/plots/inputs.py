@@ -78,7 +78,7 @@ def _picture(axes: Axes, left: float, base: float, name: str, variables: Variabl
         axes.add_artist(Polygon(outline, closed=False, facecolor=f"{colour}38", edgecolor=colour))
     ticks = np.asarray(MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2).tick_values(lower, upper))
     ticks = ticks[(lower <= ticks) & (ticks <= upper)]
-    ticks = ticks[[0, -1]] if any(len(f"{tick:.8g}") > 6 for tick in ticks) else ticks
+    ticks = ticks[[0, -1]] if sum(len(f"{tick:.8g}") for tick in ticks) > 15 else ticks
     line = [left, *placed(ticks), left + _WIDTH]
     marked = list(range(1, len(ticks) + 1))
     axes.plot(line, [base] * len(line), color=GREY, lw=0.8, marker=3, ms=3, markevery=marked)

@@ -33,7 +33,6 @@ def _convergence(findings: Findings) -> Iterator[Plot]:
         "pf as the solver's runs were added, in the band that the surrogate's error allows.",
         "Each step is a quick estimate, so the last can differ a little from the answer.",
         _whose(findings),
-        "The cache already held the runs, so there is one step only." * (len(runs) == 1),
     )
     yield Plot(figure, caption)
 
@@ -67,7 +66,8 @@ def _leave_one_out(findings: Findings) -> Iterator[Plot]:
     caption = sentences(
         "Each run against its prediction from all the others; a perfect surrogate puts every "
         "point on the line. The error is the root mean square of the misses, as a share of the "
-        "output's standard deviation over the runs.",
+        "output's standard deviation over the runs. A miss far from failure can raise it "
+        "without affecting the answer.",
         f"These are the worst {len(shown)} of {len(names)} outputs." * (len(names) > len(shown)),
     )
     yield Plot(figure, caption)
