@@ -1,0 +1,224 @@
+"""Formulas from study files, parsed into a small stack program over NumPy arrays.
+
+Python's own parser is not used: `lambda` must be an ordinary name, and nothing may execute.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.errors import InputError, suggest
+
+MAX_LENGTH = 20_000
+MAX_NESTING = 60
+CONSTANTS = {"pi": np.pi, "inf": np.inf}
+NAME = r"[^\W\d]\w*"
+
+Operation = Callable[..., Any]
+
+
+def _strict(test: Operation) -> Operation:
+    """A test as 0 or 1 that keeps NaN, so that an undefined value cannot pick a safe branch."""
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+
+
+def _where(condition: Array, yes: Array, no: Array) -> Array:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))
+
+
+_UNARY = "sqrt cbrt exp expm1 log log10 log2 log1p sin cos tan sinh cosh tanh abs sign floor ceil"
+# Name -> (function, number of arguments); None means two or more.
+_FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
+    **{name: (getattr(np, name), 1) for name in [*_UNARY.split(), "radians", "degrees"]},
+    **{
+        prefix + name: (getattr(np, "arc" + name), 2 if name == "tan2" else 1)
+        for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
+        for prefix in ("a", "arc")
+    },
+    "ln": (np.log, 1),
+    "pow": (np.power, 2),
+    "hypot": (lambda *terms: reduce(np.hypot, terms), None),
+    "min": (lambda *terms: reduce(np.minimum, terms), None),
+    "max": (lambda *terms: reduce(np.maximum, terms), None),
+    "where": (_where, 3),
+}
+_COMPARISONS: dict[str, Operation] = {
+    "<": _strict(np.less),
+    "<=": _strict(np.less_equal),
+    ">": _strict(np.greater),
+    ">=": _strict(np.greater_equal),
+    "==": _strict(np.equal),
+    "!=": _strict(np.not_equal),
+}
+_LEVELS: tuple[dict[str, Operation], ...] = (
+    {"or": _strict(np.logical_or)},
+    {"and": _strict(np.logical_and)},
+    _COMPARISONS,
+    {"+": np.add, "-": np.subtract},
+    {"*": np.multiply, "/": np.divide},
+)
+_TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME}|\*\*|[<>=!]=|\S")
+_TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">="})
+_CURES = {"^": "write powers as **", "=": "write only the right-hand side, or == to compare"}
+
+
+class _Call(NamedTuple):
+    function: Operation
+    arity: int
+
+
+_BELOW = [_Call(_COMPARISONS[sign], 2) for sign in ("<", "<=")]
+_ABOVE = [_Call(_COMPARISONS[sign], 2) for sign in (">", ">=")]
+
+
+class Expression:
+    """A formula, called with a mapping from names to numbers or arrays.
+
+    >>> float(Expression("2 * lambda + sqrt(σ)")({"lambda": 1.0, "σ": 9.0}))
+    5.0
+    """
+
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"the formula is longer than {MAX_LENGTH} characters; shorten it")
+        self.text = text
+        self._program = _Parser(text).parse()
+        used = dict.fromkeys(step for step in self._program if isinstance(step, str))
+        self._used = tuple(used)
+
+    def names(self, defined: Any = ()) -> tuple[str, ...]:
+        """The names that need a value; `pi` counts only where the study defines it."""
+        return tuple(name for name in self._used if name not in CONSTANTS or name in defined)
+
+    def require(self, defined: Any) -> None:
+        for name in self.names():
+            if name not in defined:
+                raise InputError(f"unknown name '{name}'; {suggest(name, defined)}")
+
+    @property
+    def is_comparison(self) -> bool:
+        last = self._program[-1]
+        return isinstance(last, _Call) and last.function in _COMPARISONS.values()
+
+    @property
+    def is_inequality(self) -> bool:
+        return self._program[-1] in _BELOW + _ABOVE
+
+    def size(self, values: Mapping[str, Any]) -> float:
+        """The larger side of an inequality, against which its slack is small or not."""
+        return float(np.abs(_execute(self._program[:-1], values)).max())
+
+    def slack(self, values: Mapping[str, Any]) -> Array:
+        """How well an inequality holds: positive where it does."""
+        left, right = _execute(self._program[:-1], values)
+        return right - left if self._program[-1] in _BELOW else left - right
+
+    def __call__(self, values: Mapping[str, Any]) -> Array:
+        return _execute(self._program, values)[0]
+
+
+def _execute(program: list[float | str | _Call], values: Mapping[str, Any]) -> list[Array]:
+    stack: list[Any] = []
+    with np.errstate(all="ignore"):
+        for step in program:
+            if isinstance(step, _Call):
+                stack[-step.arity :] = [step.function(*stack[-step.arity :])]
+            elif isinstance(step, str):
+                stack.append(values[step] if step in values else CONSTANTS[step])
+            else:
+                stack.append(step)
+    return [np.asarray(value, dtype=float) for value in stack]
+
+
+class _Parser:
+    """Recursive descent that emits postfix steps, so that long sums need no recursion later."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = ["", *reversed(_TOKEN.findall(text.translate(_TYPOGRAPHY)))]
+        self.program: list[float | str | _Call] = []
+        self.depth = 0
+
+    def parse(self) -> list[float | str | _Call]:
+        self.binary(0)
+        self.expect("", "an operator such as *")
+        return self.program
+
+    def binary(self, level: int) -> None:
+        if level == len(_LEVELS):
+            self.signed()
+            return
+        self.binary(level + 1)
+        while (operator := self.tokens[-1]) in _LEVELS[level]:
+            self.tokens.pop()
+            self.binary(level + 1)
+            self.program.append(_Call(_LEVELS[level][operator], 2))
+            if operator in _COMPARISONS and self.tokens[-1] in _COMPARISONS:
+                self.fail("comparisons cannot be chained; join them with 'and'")
+
+    def signed(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"it nests more than {MAX_NESTING} deep; name some parts in [variables]")
+        if self.take("-"):
+            self.signed()
+            self.program.append(_Call(np.negative, 1))
+        elif self.take("+"):
+            self.signed()
+        else:
+            self.atom()
+            if self.take("**"):
+                self.signed()
+                self.program.append(_Call(np.power, 2))
+        self.depth -= 1
+
+    def atom(self) -> None:
+        token = self.tokens[-1]
+        if self.take("("):
+            self.binary(0)
+            self.expect(")", "')'")
+        elif re.match(r"\.?[0-9]", token):
+            self.program.append(float(self.tokens.pop()))
+        elif re.match(NAME, token):
+            self.tokens.pop()
+            if self.take("("):
+                self.call(token)
+            else:
+                self.program.append(token)
+        else:
+            self.unexpected("a number, a name or '('")
+
+    def call(self, name: str) -> None:
+        if name.lower() not in _FUNCTIONS:
+            self.fail(f"unknown function '{name}'; {suggest(name, _FUNCTIONS)}")
+        function, arity = _FUNCTIONS[name.lower()]
+        count = 0
+        while count == 0 or self.take(","):
+            self.binary(0)
+            count += 1
+        self.expect(")", "',' or ')'")
+        if count != (arity or max(count, 2)):
+            self.fail(f"{name} takes {arity or 'at least 2'} argument(s), not {count}")
+        self.program.append(_Call(function, count))
+
+    def take(self, token: str) -> bool:
+        found = self.tokens[-1] == token
+        if found:
+            self.tokens.pop()
+        return found
+
+    def expect(self, token: str, wanted: str) -> None:
+        if not self.take(token):
+            self.unexpected(wanted)
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token = self.tokens[-1]
+        found = f"'{token[:40]}'" if token else "the end"
+        self.fail(f"found {found}; {_CURES.get(token, f'expected {wanted}')}")
+
+    def fail(self, cause: str) -> NoReturn:
+        raise InputError(f"cannot read the formula {self.text[:70]!r}: {cause}")

@@ -1,0 +1,1 @@
+"""Constants and random, fuzzy, interval and evidence variables, with their dependence."""

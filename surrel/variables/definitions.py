@@ -1,0 +1,164 @@
+"""From a written form to a variable, once its parameters have values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from surrel.arrays import Array
+from surrel.errors import InputError, suggest
+from surrel.expressions import Expression
+from surrel.files.tables import read_table
+from surrel.schema import located
+from surrel.variables import forms, fuzzy, marginals
+from surrel.variables.fuzzy import Fuzzy, Imprecise
+from surrel.variables.marginals import Marginal
+
+Values = Mapping[str, Any]
+_MOMENT_KEYS = ("mean", "std", "cov", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Random:
+    """`law` gives the marginal for the values of the variables in `depends`."""
+
+    law: Callable[[Values], Marginal]
+    depends: tuple[str, ...] = ()
+    membership: Fuzzy | None = None
+
+
+class Definition:
+    """A form with its formulas parsed and its data file read."""
+
+    def __init__(self, form: forms.Form, folder: Path) -> None:
+        self.form = form
+        self._formulas: dict[str, Expression] = {}
+        self._tables: dict[str, tuple[Array, list[str]]] = {}
+        self._prepare(form, folder)
+
+    def _prepare(self, form: forms.Form, folder: Path) -> None:
+        for key, value in form:
+            with located(key):
+                if isinstance(value, forms.Form):
+                    self._prepare(value, folder)
+                elif key in ("data", "evidence") and isinstance(value, str):
+                    table = read_table(folder / value)
+                    columns = ("lo", "hi") if key == "data" else ("lo", "hi", "mass")
+                    rows = [f"{value} line {line}" for line in table.lines]
+                    self._tables[value] = table.matrix(columns), rows
+                elif key not in ("unit", "description", "random", "fuzzy"):
+                    self._collect(value)
+
+    def _collect(self, value: Any) -> None:
+        if isinstance(value, str):
+            self._formulas[value] = Expression(value)
+        elif isinstance(value, list | dict):
+            for item in value.values() if isinstance(value, dict) else value:
+                self._collect(item)
+
+    def depends(self, defined: Any) -> tuple[str, ...]:
+        for formula in self._formulas.values():
+            formula.require(defined)
+        used = (name for formula in self._formulas.values() for name in formula.names(defined))
+        return tuple(dict.fromkeys(used))
+
+    def evaluate(self, parameter: Any, values: Values) -> Any:
+        if isinstance(parameter, list):
+            return [self.evaluate(item, values) for item in parameter]
+        if isinstance(parameter, str):
+            return self._formulas[parameter](values)
+        return np.float64(parameter)
+
+    def imprecise(self, constants: Values, form: forms.Form | None = None) -> Imprecise:
+        form = form or self.form
+        if isinstance(form, forms.EvidenceForm):
+            return fuzzy.Evidence(*self._rows(form.evidence, constants))
+        if isinstance(form, forms.IntervalForm):
+            ends = np.array([self.evaluate(form.interval, constants)])
+            fuzzy.check_intervals(ends, ["the interval"])
+            return fuzzy.Interval(*ends[0])
+        assert isinstance(form, forms.FuzzyForm)
+        return self.fuzzy(constants, form)
+
+    def fuzzy(self, constants: Values, form: forms.FuzzyForm) -> Fuzzy:
+        if form.fuzzy == "measurements":
+            return fuzzy.Measured(*self._rows(form.data, constants))
+        if form.fuzzy == "gaussian":
+            center, sigma = map(float, self.evaluate([form.center, form.sigma], constants))
+            if not (np.isfinite(center) and 0 < sigma < np.inf):
+                raise InputError("center must be finite, and sigma positive")
+            return fuzzy.Gaussian(center, sigma)
+        points = np.array(self.evaluate(form.points, constants))
+        if form.fuzzy == "table":
+            return fuzzy.Tabled(points)
+        corners = points[[0, 1, 1, 2]] if form.fuzzy == "triangular" else points
+        return fuzzy.Flanked(corners.tolist(), power=2 if form.fuzzy == "parabolic" else 1)
+
+    def _rows(self, data: Any, constants: Values) -> tuple[Array, list[str]]:
+        if isinstance(data, str):
+            return self._tables[data]
+        return np.array(self.evaluate(data, constants)), [f"row {i + 1}" for i in range(len(data))]
+
+    def marginal(self, values: Values, check: bool = False) -> Marginal:
+        """The distribution; `check` refuses parameters that give none."""
+        form = self.form
+        assert isinstance(form, forms.RandomForm | forms.ScipyForm)
+        with np.errstate(all="ignore"):
+            if isinstance(form, forms.ScipyForm):
+                given = {key: self.evaluate(p, values) for key, p in form.parameters.items()}
+                marginal = marginals.from_scipy(_scipy_law(form.random, given))
+            else:
+                written = {key: getattr(form, key) for key in _MOMENT_KEYS}
+                given = {k: self.evaluate(p, values) for k, p in written.items() if p is not None}
+                marginal = _named_law(form.random, given, check)
+            if form.truncate:
+                marginal = marginals.truncated(marginal, *self.evaluate(form.truncate, values))
+            if check:
+                _check_spread(marginal, bool(form.truncate))
+        return marginal
+
+
+def _named_law(name: str, given: dict[str, Any], check: bool) -> Marginal:
+    if check:
+        signed = name in ("normal", "gumbel")
+        for key, value in given.items():
+            positive = key in ("std", "cov") or (key == "mean" and not signed)
+            if not np.all(np.isfinite(value)) or (positive and np.any(value <= 0)):
+                raise InputError(f"{key} must be finite{' and positive' if positive else ''}")
+        if name == "uniform" and np.any(given["lower"] >= given["upper"]):
+            raise InputError("lower must be less than upper")
+        if "cov" in given and np.any(given["mean"] == 0):
+            raise InputError("cov needs a mean other than 0; give std instead")
+    if "cov" in given:
+        given["std"] = given.pop("cov") * np.abs(given["mean"])
+    return getattr(marginals, name)(**given)
+
+
+def _scipy_law(law: Any, given: dict[str, Any]) -> Any:
+    if not isinstance(law, str):
+        if given or isinstance(getattr(law, "dist", None), stats.rv_discrete):
+            raise InputError("pass a continuous SciPy distribution with its parameters set")
+        return law
+    name = law.strip().lower().removeprefix("scipy.").removeprefix("stats.")
+    family = vars(stats).get(name)
+    if not isinstance(family, stats.rv_continuous):
+        known = [key for key, item in vars(stats).items() if isinstance(item, stats.rv_continuous)]
+        raise InputError(f"scipy.stats has no continuous '{name}'; {suggest(name, known)}")
+    shapes = family.shapes.split(", ") if family.shapes else []
+    if not set(shapes) <= set(given) <= {*shapes, "loc", "scale"}:
+        wanted = ", ".join([*shapes, "loc (optional)", "scale (optional)"])
+        raise InputError(f"scipy.{name} takes {wanted}; got {', '.join(given) or 'nothing'}")
+    return family(**given)
+
+
+def _check_spread(marginal: Marginal, is_truncated: bool) -> None:
+    lower, upper = marginal.at(-1.0), marginal.at(1.0)
+    if not np.all(np.isfinite(lower) & np.isfinite(upper) & (lower < upper)):
+        cure = "truncate must be a rising pair that leaves some probability; check it and "
+        raise InputError(
+            f"this is no distribution with a spread; {cure if is_truncated else 'check '}"
+            "the parameters, or make the variable a constant"
+        )

@@ -1,0 +1,55 @@
+"""Pearson correlations between random variables, through the Nataf model."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+
+from surrel.arrays import Array
+from surrel.errors import InputError, suggest
+from surrel.variables.marginals import Marginal, hermite_rule
+
+Correlation = tuple[str, str, float]
+
+
+def nataf_factor(marginals: Mapping[str, Marginal], pairs: Sequence[Correlation]) -> Array:
+    """The symmetric root of the scores' correlation matrix, so that no variable comes first."""
+    names = list(marginals)
+    matrix = np.eye(len(names))
+    seen = set()
+    for first, second, pearson in pairs:
+        for name in (first, second):
+            if name not in marginals:
+                raise InputError(f"'{name}' is no random variable; {suggest(name, names)}")
+        if first == second or frozenset((first, second)) in seen:
+            raise InputError(f"list '{first}' and '{second}' once, as two different variables")
+        seen.add(frozenset((first, second)))
+        i, j = names.index(first), names.index(second)
+        matrix[i, j] = matrix[j, i] = _score_correlation(marginals, first, second, pearson)
+    roots, vectors = np.linalg.eigh(matrix)
+    if roots[0] < 1e-10:
+        raise InputError(
+            "these correlations contradict each other (their matrix is not positive definite); "
+            "weaken some"
+        )
+    return (vectors * np.sqrt(roots)) @ vectors.T
+
+
+def _score_correlation(
+    marginals: Mapping[str, Marginal], first: str, second: str, pearson: float
+) -> float:
+    nodes, weights = hermite_rule()
+    (mean_a, std_a), (mean_b, std_b) = marginals[first].moments(), marginals[second].moments()
+    weighted = weights * (marginals[first].at(nodes) - mean_a) / std_a
+
+    def reached(rho: float) -> float:
+        scores = np.clip(rho * nodes[:, None] + np.sqrt(1 - rho**2) * nodes, -8, 8)
+        return float(weighted @ ((marginals[second].at(scores) - mean_b) / std_b) @ weights)
+
+    least, most = reached(-1), reached(1)
+    if not least < pearson < most or abs(pearson) >= 1:
+        raise InputError(
+            f"the distributions of '{first}' and '{second}' allow a correlation strictly between "
+            f"{least:.3f} and {most:.3f}, not {pearson:g}"
+        )
+    return float(brentq(lambda rho: reached(rho) - pearson, -1, 1, xtol=1e-12))

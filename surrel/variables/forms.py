@@ -1,0 +1,146 @@
+"""The forms that an entry of `[variables]` can take, as written."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from surrel.errors import InputError, suggest
+from surrel.schema import Table, fold
+
+Parameter = float | str
+Pair = Annotated[list[Parameter], Field(min_length=2, max_length=2)]
+Triple = Annotated[list[Parameter], Field(min_length=3, max_length=3)]
+
+_PARAMETERS = {
+    "uniform": ("lower", "upper"),
+    "exponential": ("mean",),
+    "triangular": ("points",),
+    "trapezoidal": ("points",),
+    "parabolic": ("points",),
+    "table": ("points",),
+    "gaussian": ("center", "sigma"),
+    "measurements": ("data",),
+}
+
+
+class Form(Table):
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    unit: str = ""
+    """Shown in reports; never converted."""
+    description: str = ""
+    """Shown in reports."""
+
+    def _takes(self, kind: str, needed: tuple[str, ...], among: tuple[str, ...]) -> None:
+        given = [key for key in among if getattr(self, key) is not None]
+        if set(given) != set(needed):
+            wanted = " and ".join(needed).replace("std", "std (or cov)")
+            raise ValueError(f"'{kind}' takes {wanted}; got {', '.join(given) or 'nothing'}")
+
+
+class FuzzyForm(Form):
+    fuzzy: Literal["triangular", "trapezoidal", "parabolic", "gaussian", "table", "measurements"]
+    """The shape of the membership."""
+    points: list[Parameter] | list[Pair] | None = None
+    """Three or four rising values; for a table, [x, membership] rows."""
+    center: Parameter | None = None
+    sigma: Parameter | None = None
+    data: Annotated[list[Pair], Field(min_length=1)] | str | None = None
+    """Measured [lo, hi] rows, or a CSV file's name."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._takes(self.fuzzy, _PARAMETERS[self.fuzzy], ("points", "center", "sigma", "data"))
+        if self.points is None:
+            return self
+        nested = any(isinstance(point, list) for point in self.points)
+        count = 3 if self.fuzzy == "triangular" else 4
+        if self.fuzzy == "table" and not nested:
+            raise ValueError("'table' takes points = [[x, membership], ...]")
+        if self.fuzzy != "table" and (nested or len(self.points) != count):
+            raise ValueError(f"'{self.fuzzy}' takes a list of {count} points")
+        return self
+
+
+class ShapedForm(Form):
+    """What any random variable may add to its distribution."""
+
+    truncate: Pair | None = None
+    """[lo, hi]; the other parameters describe the distribution before truncation."""
+    membership: FuzzyForm | None = None
+    """A membership on top of the density, for the equivalent-density model."""
+
+
+class RandomForm(ShapedForm):
+    random: Literal["normal", "lognormal", "gumbel", "weibull", "gamma", "uniform", "exponential"]
+    """The distribution; "scipy.NAME" takes that distribution's own parameters instead."""
+    mean: Parameter | None = None
+    std: Parameter | None = None
+    cov: Parameter | None = None
+    """The coefficient of variation, std / |mean|."""
+    lower: Parameter | None = None
+    upper: Parameter | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        spread = "cov" if self.cov is not None and self.std is None else "std"
+        needed = _PARAMETERS.get(self.random, ("mean", spread))
+        self._takes(self.random, needed, ("mean", "std", "cov", "lower", "upper"))
+        return self
+
+
+class ScipyForm(ShapedForm):
+    random: Any
+    """The name of a `scipy.stats` distribution or, from Python, the distribution itself."""
+    parameters: dict[str, Parameter] = Field(default_factory=dict)
+
+
+class IntervalForm(Form):
+    interval: Pair
+    """[lo, hi]"""
+
+
+class EvidenceForm(Form):
+    evidence: Annotated[list[Triple], Field(min_length=1)] | str
+    """[lo, hi, mass] rows, or a CSV file's name."""
+
+
+class ValueForm(Form):
+    value: Parameter
+    """A number, or a formula over other variables."""
+
+
+FORMS: dict[str, type[Form]] = {
+    "random": RandomForm,
+    "fuzzy": FuzzyForm,
+    "interval": IntervalForm,
+    "evidence": EvidenceForm,
+    "value": ValueForm,
+}
+
+
+def parse_form(entry: Any, where: str) -> Form:
+    if _is_distribution(entry):
+        entry = {"random": entry}
+    if not isinstance(entry, Mapping):
+        if isinstance(entry, list | tuple):
+            raise InputError(f"{where}: a list is no variable; write {{ interval = [lo, hi] }}")
+        entry = {"value": entry}
+    keys = {fold(str(key)): key for key in entry}
+    kinds = [kind for kind in FORMS if kind in keys]
+    if len(kinds) != 1:
+        near = [key for key in keys if not kinds and get_close_matches(key[:40], FORMS, cutoff=0.7)]
+        hint = f" (not '{near[0]}'; {suggest(near[0], FORMS)})" if near else ""
+        raise InputError(f"{where}: give exactly one of {', '.join(FORMS)}{hint}")
+    law = entry[keys[kinds[0]]]
+    if kinds == ["random"] and (_is_distribution(law) or fold(str(law)).startswith("scipy.")):
+        own = {key: entry[key] for word, key in keys.items() if word not in ScipyForm.model_fields}
+        rest = {key: value for key, value in entry.items() if key not in own}
+        return ScipyForm.parse({**rest, "parameters": own}, where)
+    return FORMS[kinds[0]].parse(entry, where)
+
+
+def _is_distribution(entry: Any) -> bool:
+    return hasattr(entry, "ppf") or hasattr(entry, "icdf")
