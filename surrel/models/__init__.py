@@ -1,0 +1,1 @@
+"""The reliability models: each turns a problem into an event in standard normal space."""

@@ -1,0 +1,119 @@
+"""Why a model does not apply to a problem, found before any solver run."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from surrel.errors import InputError
+from surrel.models.box import Box
+from surrel.models.margin import objective
+from surrel.models.problem import Problem, Responses
+from surrel.models.reductions import universal
+from surrel.variables.definitions import Values
+from surrel.variables.fuzzy import Flanked
+
+_OTHERWISE = 'use model = "universal"'
+
+
+def check_model(problem: Problem, model: str, bound: str) -> None:
+    variables = problem.variables
+    for name, random in variables.random.items():
+        if random.membership and model != "equivalent-density":
+            raise InputError(
+                f"'{name}' has a density and a membership at once, which {model} cannot take; "
+                'use model = "equivalent-density"'
+            )
+    for name, each in variables.imprecise.items():
+        if each.kind == "evidence" and model != "universal":
+            raise InputError(f"{model} cannot take the evidence '{name}'; {_OTHERWISE}")
+        symmetric = isinstance(each, Flanked) and each.half_width is not None and not each.open_side
+        if model == "equivalent-normal" and not symmetric:
+            raise InputError(
+                f"{model} needs symmetric triangular fuzzy variables, and '{name}' is none; "
+                f"{_OTHERWISE}"
+            )
+    if model == "possibility" and variables.random:
+        first = next(iter(variables.random))
+        raise InputError(
+            f"possibility takes no random variable, and '{first}' is one; {_OTHERWISE}"
+        )
+    if model in ("pf-membership", "interference") and not variables.random:
+        raise InputError(f'{model} needs a random variable; use model = "possibility"')
+    if model in ("equivalent-normal", "interference") and not problem.fuzzy:
+        raise InputError(f"{model} needs a fuzzy variable; {_OTHERWISE}")
+    if model == "interference":
+        _check_interference(problem)
+    for name in problem.open_shoulders:
+        if model not in ("universal", "possibility", "pf-membership") or bound == "lower":
+            what = 'bound = "lower"' if bound == "lower" else model
+            raise InputError(f"{what} cannot take the open shoulder of '{name}'; give it an end")
+    if problem.open_shoulders:
+        _check_shoulders_blind(problem)
+
+
+def _pilot(problem: Problem, size: int) -> Box:
+    reduction = universal(problem)
+    return reduction.box(np.random.default_rng(0).standard_normal((size, len(reduction.names))))
+
+
+def _check_interference(problem: Problem) -> None:
+    needs = "interference needs g = R - S with one side random and the other fuzzy"
+    variables = problem.variables
+    if problem.state.width or len(problem.failure.modes) > 1:
+        raise InputError(f"{needs}, one mode and a crisp criterion; {_OTHERWISE}")
+    if problem.outputs:
+        return
+    box, g = _pilot(problem, 64), objective(problem, Responses())
+    # In a sum, moving the fuzzy side changes g by the same amount whatever the random side is.
+    move = np.vstack([np.full(len(box.cuts), 0.5), np.linspace(0.6, 0.9, len(box.cuts))])
+    positions = dict(zip(box.cuts, move.T[:, :, None], strict=True))
+    swapped = replace(box, values=box.rows(np.roll(np.arange(box.size), 1)).values)
+    first, second = (g(each.at(positions), box.scores) for each in (box, swapped))
+    with np.errstate(invalid="ignore"):
+        mixed = np.ptp(np.atleast_2d(first - second), axis=0) > 1e-9 * np.max(np.abs(first))
+    fuzzy_law = any(variables.sources([n]) & set(variables.imprecise) for n in variables.random)
+    if mixed.any() or fuzzy_law:
+        raise InputError(f"{needs}, and this g mixes them; rearrange it, or {_OTHERWISE}")
+
+
+class _Guessed(Responses):
+    def __init__(self, outputs: dict[str, Any]) -> None:
+        self._outputs = outputs
+
+    def outputs(self, values: Values) -> dict[str, Any]:
+        return self._outputs
+
+
+def _check_shoulders_blind(problem: Problem) -> None:
+    """Before the solver has run: refuse only what is unsafe whatever sign its outputs have."""
+    unsafe = [
+        unsafe_shoulders(problem, _Guessed(dict.fromkeys(problem.outputs, guess)), reach=1e3)
+        for guess in (1.0, -1.0)
+    ]
+    refuse_shoulders(unsafe[0] & unsafe[1])
+
+
+def unsafe_shoulders(problem: Problem, responses: Responses, reach: float) -> set[str]:
+    """The open shoulders along which g falls, within `reach` widths of their flank."""
+    box, g = _pilot(problem, 1 if responses.expensive else 32), objective(problem, responses)
+    centre = box.at(dict.fromkeys(box.cuts, 0.5))
+    unsafe = set()
+    for name, each in problem.open_shoulders.items():
+        lower, upper = each.span
+        width = (upper - lower) or 0.1 * abs(upper) or 1.0
+        steps = np.array([0, *np.geomspace(0.5, reach, 1 if responses.expensive else 8)])[:, None]
+        start = upper if each.open_side > 0 else lower
+        values = g({**centre, name: start + each.open_side * width * steps}, box.scores)
+        values = np.broadcast_to(values, (len(steps), box.size))
+        if np.mean(values[1:].min(axis=0) < values[0] - 1e-4 * np.abs(values[0])) > 0.25:
+            unsafe.add(name)
+    return unsafe
+
+
+def refuse_shoulders(unsafe: set[str]) -> None:
+    if unsafe:
+        raise InputError(
+            f"g falls toward the open side of '{min(unsafe)}', so failure would always be fully "
+            "possible; give that side a finite end"
+        )

@@ -1,0 +1,139 @@
+"""The `[failure]` table: limit state functions, how they combine, and the fuzzy criterion."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from surrel.arrays import Array
+from surrel.errors import InputError, suggest
+from surrel.expressions import Expression
+from surrel.schema import Table, located
+
+
+class StateForm(Table):
+    """How far the structure counts as failed, as a membership of g."""
+
+    fuzzy: Literal["linear", "gaussian"]
+    failed: float | str
+    """The membership is 1 at and below this g."""
+    safe: float | str | None = None
+    """Linear: the membership is 0 at and above this g."""
+    sigma: float | str | None = None
+    """Gaussian: the membership is exp(-(g - failed)² / (2 sigma²))."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        wanted, other = ("safe", "sigma") if self.fuzzy == "linear" else ("sigma", "safe")
+        if getattr(self, wanted) is None or getattr(self, other) is not None:
+            raise ValueError(f"'{self.fuzzy}' takes failed and {wanted}")
+        return self
+
+
+class FailureForm(Table):
+    """When the structure fails."""
+
+    g: str | None = None
+    """A formula that is negative at failure."""
+    modes: Annotated[dict[str, str], Field(min_length=1, max_length=200)] | None = None
+    """One such formula for each failure mode."""
+    system: Literal["series", "parallel"] | list[list[str]] | None = None
+    """Any mode fails it (the default), all do, or all the modes of one listed cut set do."""
+    state: StateForm | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.g is None) == (self.modes is None):
+            raise ValueError("give either g or modes")
+        if self.g is not None and self.system is not None:
+            raise ValueError("'system' combines modes; list them under 'modes' instead of 'g'")
+        return self
+
+
+@dataclass(frozen=True)
+class State:
+    """A fuzzy failure criterion; it is crisp if its width is zero."""
+
+    failed: float = 0.0
+    width: float = 0.0
+    gaussian: bool = False
+
+    @classmethod
+    def read(cls, form: StateForm | None, constants: Mapping[str, float]) -> "State":
+        if form is None:
+            return cls()
+        with located("failure.state"):
+            failed, gaussian = _constant(form.failed, constants), form.fuzzy == "gaussian"
+            width = _constant(form.sigma if gaussian else form.safe, constants)
+            width -= 0 if gaussian else failed
+            if not (np.isfinite(failed) and 0 <= width < np.inf):
+                cure = "sigma must not be negative" if gaussian else "put safe above failed"
+                raise InputError(f"{cure}; g is low at failure")
+        return cls(failed, width, gaussian)
+
+    def threshold(self, level: Any) -> Any:
+        """τ: the largest g whose failure membership is `level`."""
+        if not self.width:
+            return self.failed
+        if self.gaussian:
+            return self.failed + self.width * np.sqrt(-2 * np.log(np.maximum(level, 1e-300)))
+        return self.failed + self.width * (1 - level)
+
+
+def _constant(parameter: Any, constants: Mapping[str, float]) -> float:
+    if not isinstance(parameter, str):
+        return float(parameter)
+    formula = Expression(parameter)
+    with located("only constants can be used here"):
+        formula.require(constants)
+    return float(formula(constants))
+
+
+@dataclass(frozen=True)
+class Failure:
+    modes: dict[str, Expression]
+    cut_sets: tuple[tuple[int, ...], ...]
+    state: StateForm | None = None
+
+    @classmethod
+    def read(cls, form: FailureForm) -> "Failure":
+        modes = {}
+        for name, text in (form.modes or {"g": form.g or ""}).items():
+            with located(f"failure.modes.{name}" if form.modes else "failure.g"):
+                modes[name] = Expression(text)
+                if modes[name].is_comparison:
+                    raise InputError("write a margin that is negative at failure, such as R - S")
+        with located("failure.system"):
+            return cls(modes, _cut_sets(form.system or "series", list(modes)), form.state)
+
+    def names(self, defined: Any) -> tuple[str, ...]:
+        used = (name for mode in self.modes.values() for name in mode.names(defined))
+        return tuple(dict.fromkeys(used))
+
+    def only(self, mode: str) -> "Failure":
+        return replace(self, modes={mode: self.modes[mode]}, cut_sets=((0,),))
+
+    def combine(self, margins: Sequence[Array]) -> Array:
+        """The system's g, from that of each mode."""
+        sets = (reduce(np.maximum, (margins[i] for i in members)) for members in self.cut_sets)
+        return reduce(np.minimum, sets)
+
+    def __call__(self, values: Mapping[str, Any]) -> Array:
+        return self.combine([mode(values) for mode in self.modes.values()])
+
+
+def _cut_sets(system: str | list[list[str]], names: list[str]) -> tuple[tuple[int, ...], ...]:
+    if isinstance(system, str):
+        system = [names] if system == "parallel" else [[name] for name in names]
+    listed = [name for members in system for name in members]
+    for name in listed:
+        if name not in names:
+            raise InputError(f"there is no mode '{name}'; {suggest(name, names)}")
+    if left_out := [name for name in names if name not in listed]:
+        raise InputError(f"the mode '{left_out[0]}' is in no cut set; add it to one, or remove it")
+    if not all(system):
+        raise InputError("a cut set is empty; remove it")
+    return tuple(tuple(names.index(name) for name in members) for members in system)

@@ -1,0 +1,158 @@
+"""The possibility of failure, and the other measures that need no random variable."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.models.box import LADDER, Box, Plan, minimise, starting_points
+from surrel.models.margin import objective
+from surrel.models.planning import pilot_size, plan_search
+from surrel.models.problem import Problem, Responses
+
+# A level is exp(-radius² / 2), which resolves a Gaussian tail as well as a triangle's tip.
+_FARTHEST_RADIUS = 37.0
+# η is sought out to this many times the supports.
+_FARTHEST_SCALE = 20.0
+
+
+class Cuts:
+    """g over the α-cuts of a problem without random variables."""
+
+    def __init__(self, problem: Problem, responses: Responses, rough: bool = False) -> None:
+        self.problem, self.responses, self.rough = problem, responses, rough
+        self.intervals = [n for n in problem.variables.imprecise if n not in problem.fuzzy]
+        self._plan = cache(self._make_plan)
+
+    def box(self, levels: Array, held: Mapping[str, Any] | None = None, scale: Any = None) -> Box:
+        """The cuts at `levels`, some variables `held`, the fuzzy ones widened by `scale`."""
+        variables, held = self.problem.variables, held or {}
+        cuts = {n: each.cut(levels) for n, each in variables.imprecise.items() if n not in held}
+        for name in self.problem.fuzzy if scale is not None else ():
+            centre, radius = np.add(*cuts[name]) / 2, (cuts[name][1] - cuts[name][0]) / 2
+            cuts[name] = centre - scale * radius, centre + scale * radius
+        threshold = self.problem.state.threshold(levels)
+        return Box(len(levels), {**variables.constants, **held}, cuts, threshold=threshold)
+
+    def _make_plan(self, sense: int, wide: bool) -> Plan:
+        size = pilot_size(self.responses)
+        scale = np.geomspace(1, _FARTHEST_SCALE, size) if wide else None
+        if self.responses.expensive:
+            scale = None
+        pilot = self.box(np.geomspace(1e-4, 0.5, size), scale=scale)
+        plan = plan_search(objective(self.problem, self.responses, sense), pilot, self.responses)
+        if self.responses.expensive:
+            return plan
+        # The ladder looks only near failure, and here every value of g is reported.
+        rung = 2 if self.rough else 3 if self.responses.cost > 3 or wide else 5
+        return plan._replace(effort=LADDER[rung if len(plan.free) < 6 else min(rung, 3)])
+
+    def extreme(self, box: Box, sense: int = 1, wide: bool = False) -> tuple[Array, dict[str, Any]]:
+        """The least (sense 1) or greatest (-1) g in each box, and the values that give it."""
+        plan = self._plan(sense, wide)
+        pinned = {name: end for name, end in plan.pinned.items() if name in box.cuts}
+        plan = Plan(pinned, tuple(name for name in plan.free if name in box.cuts), plan.effort)
+        least, positions = minimise(objective(self.problem, self.responses, sense), box, plan)
+        return sense * least, self.problem.variables.complete(box.at(positions), {})
+
+    def possibility(self, held: Mapping[str, Array] | None = None) -> Array:
+        """The largest level at which the cut holds a failure, for each set of held values."""
+        fixed = held or {}
+        count = max(map(len, fixed.values()), default=1)
+
+        def fails(radii: Array) -> Array:
+            tiled = {name: np.tile(values, len(radii)) for name, values in fixed.items()}
+            box = self.box(np.exp(-(radii.ravel() ** 2) / 2), tiled)
+            return (self.extreme(box)[0] < box.threshold).reshape(radii.shape)
+
+        return _level(self._first(fails, np.full(count, _FARTHEST_RADIUS)))
+
+    def possibility_of_safety(self) -> float:
+        if self.problem.open_shoulders:
+            return 1.0
+
+        def safe(radii: Array) -> Array:
+            levels = np.exp(-(radii.ravel() ** 2) / 2)
+            greatest = self.extreme(self.box(levels), -1)[0]
+            return (greatest >= self.problem.state.threshold(1 - levels)).reshape(radii.shape)
+
+        return float(_level(self._first(safe, np.array([_FARTHEST_RADIUS])))[0])
+
+    def best_intervals(self) -> tuple[dict[str, float], float]:
+        """The values of the intervals that make failure least possible, and that possibility."""
+        plan, variables = self._plan(1, False), self.problem.variables
+        free = [name for name in self.intervals if name in plan.free]
+        few = self.responses.expensive or self.rough
+        offsets = starting_points(len(free), 4 if few else 16) - 0.5
+        if len(free) == 1:
+            offsets = np.linspace(-0.5, 0.5, 5 if few else 17)[:, None]
+        centre = np.full(len(free), 0.5)
+        for zoom in range(1 if few or not free else 4):
+            trials = np.clip(centre + offsets / 4**zoom, 0, 1)
+            held = {}
+            for name in self.intervals:
+                position = trials[:, free.index(name)] if name in free else 1 - plan.pinned[name]
+                held[name] = np.interp(
+                    np.broadcast_to(position, len(trials)), (0, 1), variables.imprecise[name].span
+                )
+            found = self.possibility(held)
+            best = int(found.argmin())
+            centre = trials[best]
+        return {name: float(values[best]) for name, values in held.items()}, float(found[best])
+
+    def eta(self, levels: Array, held: Mapping[str, float] | None = None) -> Array:
+        """The distance to failure in the radii of each cut (Wang and Li); inf if there is none."""
+        ratios = [np.zeros(len(levels))]
+        for each in self.problem.fuzzy.values():
+            lower, upper = each.cut(levels)
+            ratios.append((upper - lower) / (np.ptp(each.span) or 1.0))
+        widest = np.max(ratios, axis=0)
+        farthest = _FARTHEST_SCALE / np.where(widest > 0, widest, np.inf)
+
+        def fails(scales: Array) -> Array:
+            box = self.box(np.tile(levels, len(scales)), held, scales.ravel())
+            return (self.extreme(box, wide=True)[0] < box.threshold).reshape(scales.shape)
+
+        return self._first(fails, farthest, start=farthest / _FARTHEST_SCALE)
+
+    def safe_area(self) -> float | None:
+        """The share of the area under g's membership that lies on the safe side."""
+        count = 16 if self.responses.expensive else 48 if self.responses.cost > 3 else 160
+        # Levels crowd toward 0, where a small failed area lies.
+        roots = (np.arange(count) + 0.5) / count
+        box = self.box(roots**2)
+        lower, upper = self.extreme(box)[0], self.extreme(box, -1)[0]
+        if self.problem.open_shoulders or not np.isfinite([lower, upper]).all():
+            return None
+        thresholds = np.reshape(self.problem.state.threshold((np.arange(64) + 0.5) / 64), (-1, 1))
+        total = roots @ (upper - lower)
+        if not total > 0:
+            return float(np.mean(lower >= thresholds))
+        return float(roots @ (upper - np.clip(thresholds, lower, upper)).mean(axis=0) / total)
+
+    def _first(self, holds: Callable[[Array], Array], end: Array, start: Any = None) -> Array:
+        """For each column, the least x up to `end` at which `holds`; inf if it never does.
+
+        A `start` is tried before the end, so that a solver is not sent far out for nothing.
+        """
+        lower, upper = np.zeros_like(end), end
+        if start is not None and self.responses.expensive:
+            upper = end = start
+            for _ in range(2):
+                upper = end = np.where(holds(end[None])[0], end, 2 * end)
+        at_zero, at_end = holds(np.array([lower, upper]))
+        upper = np.where(at_zero | ~at_end, 0.0, upper)
+        sections, rounds = (2, 18) if self.responses.expensive else (8, 6 if self.rough else 10)
+        for _ in range(rounds if upper.any() else 0):
+            grid = np.linspace(lower, upper, sections + 1)
+            found = np.vstack([holds(grid[1:-1]), np.ones_like(at_end)]).argmax(axis=0)
+            lower, upper = (grid[found + side, np.arange(len(end))] for side in (0, 1))
+        return np.where(at_zero, 0.0, np.where(at_end, (lower + upper) / 2, np.inf))
+
+
+def _level(radius: Array) -> Array:
+    level = np.exp(-(radius**2) / 2)
+    # Rounding makes a cut at such a level equal to the support.
+    return np.array([float(f"{each:.8g}") for each in level])

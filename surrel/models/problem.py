@@ -1,0 +1,56 @@
+"""A reliability problem, and the responses from which its g is computed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from surrel.arrays import Array
+from surrel.models.failure import Failure, State
+from surrel.variables.collection import Variables
+from surrel.variables.definitions import Values
+from surrel.variables.fuzzy import Fuzzy
+
+
+@dataclass(frozen=True)
+class Problem:
+    variables: Variables
+    failure: Failure
+    # The solver's, if there is one.
+    inputs: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
+
+    @cached_property
+    def state(self) -> State:
+        return State.read(self.failure.state, self.variables.constants)
+
+    @property
+    def fuzzy(self) -> dict[str, Fuzzy]:
+        imprecise = self.variables.imprecise.items()
+        return {name: each for name, each in imprecise if isinstance(each, Fuzzy)}
+
+    @property
+    def open_shoulders(self) -> dict[str, Fuzzy]:
+        return {name: each for name, each in self.fuzzy.items() if each.open_side}
+
+    def fixing(self, values: Mapping[str, float]) -> "Problem":
+        return replace(self, variables=self.variables.fixing(values)) if values else self
+
+    def only(self, mode: str) -> "Problem":
+        return replace(self, failure=self.failure.only(mode))
+
+
+class Responses:
+    """Where a solver's outputs come from. This base serves a formula, which has none."""
+
+    # Roughly what one point costs, in evaluations of a short formula.
+    cost = 1.0
+    # True where every point is a solver run.
+    expensive = False
+
+    def outputs(self, values: Values) -> dict[str, Any]:
+        return {}
+
+    def g(self, problem: Problem, values: Values) -> Array:
+        """g at `values`, which hold every variable as arrays that broadcast together."""
+        return problem.failure({**values, **self.outputs(values)})

@@ -1,0 +1,173 @@
+"""Each model with a probability, as a map from a standard normal point to a box and a threshold."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from surrel.arrays import Array
+from surrel.estimators.proposal import uniforms
+from surrel.models.box import Box
+from surrel.models.problem import Problem
+from surrel.variables import marginals
+from surrel.variables.fuzzy import Evidence, Flanked, Fuzzy, Imprecise
+from surrel.variables.marginals import Marginal
+
+# No variable can have this name.
+LEVEL = "α level"
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Failure is where g, at its least (`sense` 1) or greatest (-1) in the box, is too low."""
+
+    names: tuple[str, ...]
+    box: Callable[[Array], Box]
+    sense: int = 1
+    steps: dict[int, Array] = field(default_factory=dict)
+    discrete: bool = False
+
+
+def _random_part(problem: Problem, u: Array, laws: Mapping[str, Marginal] | None = None) -> Box:
+    variables = problem.variables
+    values: dict[str, Any] = dict(variables.constants)
+    scores = variables.scores(u)
+    for name, marginal in {**variables.marginals, **(laws or {})}.items():
+        if name in scores and name not in variables.dependent:
+            values[name] = marginal.at(scores.pop(name))
+    return Box(len(u), values, scores=scores, threshold=problem.state.failed)
+
+
+def _level_steps(problem: Problem) -> tuple[Array | None, bool]:
+    """The levels at which a cut jumps, and whether nothing changes in between."""
+    steps = [each.steps for each in problem.fuzzy.values() if each.steps is not None]
+    flat = len(steps) == len(problem.fuzzy) and not problem.state.width
+    return (np.unique(np.concatenate(steps).round(14)) if steps else None), flat
+
+
+def universal(problem: Problem, bound: str = "upper") -> Reduction:
+    """One level for all fuzzy variables and the criterion; one more for each body of evidence."""
+    variables, state = problem.variables, problem.state
+    evidence = {n: each for n, each in variables.imprecise.items() if isinstance(each, Evidence)}
+    graded = bool(problem.fuzzy or state.width)
+    names = (*variables.random, *evidence, *[LEVEL] * graded)
+    sense = 1 if bound == "upper" else -1
+
+    def box(u: Array) -> Box:
+        score = u[:, -1] if graded else np.inf
+        level = ndtr(score)
+        cuts = {
+            name: each.cut(ndtr(u[:, names.index(name)]) if name in evidence else level)
+            for name, each in variables.imprecise.items()
+        }
+        threshold = state.threshold(level if sense > 0 else ndtr(-score))
+        return replace(_random_part(problem, u), cuts=cuts, threshold=threshold)
+
+    steps = {names.index(name): each.steps for name, each in evidence.items()}
+    jumps, flat = _level_steps(problem)
+    if jumps is not None:
+        steps[len(names) - 1] = jumps
+    return Reduction(names, box, sense, steps, flat and not variables.random)
+
+
+def _independent(problem: Problem, laws: Mapping[str, Marginal]) -> Reduction:
+    """Every imprecise variable as a random one. The criterion draws its own level."""
+    variables, state = problem.variables, problem.state
+    names = (*variables.random, *variables.imprecise, *[LEVEL] * bool(state.width))
+
+    def box(u: Array) -> Box:
+        part = _random_part(problem, u, laws)
+        drawn = {name: laws[name].at(u[:, names.index(name)]) for name in variables.imprecise}
+        threshold = state.threshold(ndtr(u[:, -1])) if state.width else state.failed
+        return replace(part, values={**part.values, **drawn}, threshold=threshold)
+
+    return Reduction(names, box, discrete=not names)
+
+
+def classical(problem: Problem, values: Mapping[str, float]) -> Reduction:
+    """The imprecise variables held at `values`."""
+    state = problem.state
+    names = (*problem.variables.random, *[LEVEL] * bool(state.width))
+
+    def box(u: Array) -> Box:
+        part = _random_part(problem, u)
+        threshold = state.threshold(ndtr(u[:, -1])) if state.width else state.failed
+        return replace(part, values={**part.values, **values}, threshold=threshold)
+
+    return Reduction(names, box, discrete=not names)
+
+
+def equivalent_density(problem: Problem) -> Reduction:
+    variables = problem.variables
+    laws = {
+        name: each.density() if isinstance(each, Fuzzy) else marginals.uniform(*each.span)
+        for name, each in variables.imprecise.items()
+    }
+    for name, random in variables.random.items():
+        if random.membership:
+            laws[name] = random.membership.density(variables.marginals[name])
+    return _independent(problem, laws)
+
+
+def equivalent_normal(problem: Problem, sigmas: Any) -> Reduction:
+    """Each symmetric triangle as a normal, whose deviation is `sigmas` times its half-width."""
+    laws = {}
+    every = np.broadcast_to(sigmas, len(problem.fuzzy))
+    for (name, each), sigma in zip(problem.fuzzy.items(), every, strict=True):
+        assert isinstance(each, Flanked) and each.half_width is not None
+        laws[name] = marginals.normal(each.nominal, sigma * each.half_width)
+    return _independent(problem, laws)
+
+
+def cut_sampled(problem: Problem, linear: bool) -> Reduction:
+    """One level, then a point in each cut: uniform, or triangular with its peak at the core."""
+    variables, state = problem.variables, problem.state
+    graded = bool(problem.fuzzy or state.width)
+    names = (*variables.random, *variables.imprecise, *[LEVEL] * graded)
+
+    def box(u: Array) -> Box:
+        part, level = _random_part(problem, u), ndtr(u[:, -1]) if graded else 1.0
+        drawn = {
+            name: _in_cut(each, level, u[:, names.index(name)], linear)
+            for name, each in variables.imprecise.items()
+        }
+        return replace(part, values={**part.values, **drawn}, threshold=state.threshold(level))
+
+    jumps, _ = _level_steps(problem)
+    steps = {} if jumps is None else {len(names) - 1: jumps}
+    return Reduction(names, box, steps=steps, discrete=not names)
+
+
+def _in_cut(variable: Imprecise, level: Any, score: Array, linear: bool) -> Array:
+    lower, upper = variable.cut(level)
+    width, below = upper - lower, ndtr(score)
+    if not linear:
+        return lower + width * below
+    left, right = np.maximum(variable.nominal - lower, 0), np.maximum(upper - variable.nominal, 0)
+    rising, falling = np.sqrt(below * width * left), np.sqrt(ndtr(-score) * width * right)
+    return np.where(below * width < left, lower + rising, upper - falling)
+
+
+def second_moment(reduction: Reduction) -> Reduction:
+    """The same boxes, with their entries made jointly normal at equal means and covariances."""
+    half = ndtri(uniforms(2**15, len(reduction.names), np.random.default_rng(0)))
+    u = np.vstack([half, -half])
+    # With exact first and second moments in the sample, normal inputs come out exactly.
+    u = u @ np.linalg.inv(np.linalg.cholesky(u.T @ u / len(u))).T
+    sample, arrays = reduction.box(u), list[Array]()
+    sample.map(arrays.append, 0)
+    entries = np.array(arrays).reshape(-1, len(u))
+    mean, std = entries.mean(axis=1), entries.std(axis=1)
+    std[np.ptp(entries, axis=1) == 0] = 0
+    scaled = (entries - mean[:, None]) / np.where(std > 0, std, np.inf)[:, None]
+    roots, vectors = np.linalg.eigh(scaled @ scaled.T / len(u))
+    kept = roots > 1e-9
+    factor = std[:, None] * vectors[:, kept] * np.sqrt(roots[kept])
+
+    def box(u: Array) -> Box:
+        rows = iter(mean[:, None] + factor @ u.T)
+        return sample.map(lambda _: next(rows), len(u))
+
+    return Reduction(("",) * int(kept.sum()), box, reduction.sense)
