@@ -1,0 +1,60 @@
+"""Which runs have checked the failure boundary where it matters, and where others could."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.estimators.proposal import quantile
+from surrel.refinement.pool import Pool, resample
+from surrel.surrogates.domain import Domain
+
+# Where failure is rarer than this, or absent, the runs check this quantile of the margin instead.
+_RAREST = 1e-10
+# The boundary is the layer between the levels with pf divided and multiplied by this.
+_THICKNESS = 2.5
+
+
+class Boundary(NamedTuple):
+    # Solver inputs at which a run would check it.
+    samples: Array
+    # For each training run: 0 if it checks it, and about 1 at one layer's thickness away.
+    distances: Array
+
+    @property
+    def witnesses(self) -> int:
+        return int(np.count_nonzero(self.distances == 0))
+
+
+def find_boundary(pool: Pool, domain: Domain) -> Boundary:
+    knowledge, level = pool.knowledge, float(np.clip(pool.pf, _RAREST, 0.99))
+    ends = level / _THICKNESS, min(_THICKNESS * level, (1 + level) / 2)
+    lowest, highest = (quantile(pool.mid, pool.weights, end) for end in ends)
+    inputs = pool.inputs_at(pool.resting)
+    near = (pool.mid >= lowest) & (pool.mid <= highest) & np.isfinite(inputs).all(axis=1)
+    near &= knowledge.runnable(knowledge.varying(inputs))[0] >= 1
+    if not near.any():
+        return Boundary(inputs[:0], np.full(len(knowledge.trained), 1e6))
+    rows = resample(pool.weights * near, 128, pool.generator)
+    samples, runs = domain.scaled(inputs[rows]), domain.scaled(knowledge.trained.inputs)
+    radii = np.linalg.norm(samples, axis=1)
+    radius = np.quantile(radii, 0.85)
+    margins = _margins_of_runs(pool, rows)
+    with np.errstate(all="ignore"):
+        off = np.maximum(margins.min(axis=1) - highest, lowest - margins.max(axis=1))
+        off = np.nan_to_num(np.maximum(off, 0) / (highest - lowest), posinf=1e6)
+    outside = np.maximum(np.linalg.norm(runs, axis=1) - 1.15 * radius - 0.1, 0) / 0.3
+    touching = (np.abs(runs[:, None] - samples).max(axis=2, initial=0) < 0.02).any(axis=1)
+    distances = np.where(touching, 0, np.hypot(off, outside))
+    return Boundary(np.unique(inputs[rows[radii <= radius]], axis=0), distances)
+
+
+def _margins_of_runs(pool: Pool, rows: Array) -> Array:
+    """Shape (runs, rows): the margin with each run in the place of each sample's solver inputs."""
+    problem, runs, box = pool.problem, pool.knowledge.trained, pool.box.rows(rows)
+    given = dict(zip(problem.inputs, runs.inputs.T[..., None], strict=True))
+    resting = {name: np.broadcast_to(at, len(pool.u))[rows] for name, at in pool.resting.items()}
+    values = problem.variables.complete({**box.at(resting), **given}, box.scores)
+    outputs = {name: each[:, None] for name, each in runs.outputs.items()}
+    margins = problem.failure({**values, **given, **outputs}) - box.threshold
+    return np.nan_to_num(np.broadcast_to(margins, (len(runs), len(rows))), nan=-1e100)

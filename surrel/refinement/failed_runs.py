@@ -1,0 +1,95 @@
+"""Failed runs: which are scattered mishaps, and which mark a region where the solver cannot run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from surrel.arrays import Array
+
+# A twin lies this share of each input's range from the run that it checks.
+_STEP = 2e-4
+_RADIUS = 8 * _STEP
+_WILD = 1e5
+
+
+def wild_outliers(outputs: Array) -> Array:
+    """Runs whose output dwarfs all the others', as an unconstrained model's does."""
+    wild = np.zeros(len(outputs), dtype=bool)
+    for column in np.abs(outputs.T):
+        sizes = np.sort(column[column > 0])
+        upper = sizes[max((len(sizes) - 1) // 2, 2) :]
+        if len(jumps := np.flatnonzero(upper[1:] > _WILD * upper[:-1])):
+            wild |= column > upper[jumps[0]]
+    return wild
+
+
+@dataclass(frozen=True)
+class Triage:
+    """A failed run is scattered if a run right beside it works, and systematic if none does."""
+
+    systematic: Array
+    # The points to run before the rest can be told apart.
+    twins: Array
+
+
+def triage(x: Array, failed: Array, bounds: Array) -> Triage:
+    systematic = np.zeros(len(x), dtype=bool)
+    if not failed.any():
+        return Triage(systematic, x[:0])
+    width = bounds[1] - bounds[0]
+    scaled = (x - bounds[0]) / np.where(width > 0, width, 1.0)
+    tree, seen, groups = KDTree(scaled), set[int](), []
+    for row in np.flatnonzero(failed):
+        if row not in seen:
+            groups.append((row, tree.query_ball_point(scaled[row], _RADIUS, p=np.inf)))
+            seen.update(groups[-1][1])
+    doubtful = [(row, near) for row, near in groups if failed[near].all()]
+    scattered = len(groups) - len(doubtful)
+    # Where the solver also fails by chance, more twins must fail to rule chance out.
+    proof = 6 if scattered else 4
+    unproved = [(row, near) for row, near in doubtful if len(near) < proof]
+    for _, near in doubtful:
+        systematic[near] = True
+    if not scattered:
+        unproved = [] if len(unproved) < len(doubtful) else unproved[:1]
+    twins = [
+        x[row] + len(near) * _STEP * width * np.where(scaled[row] > 0.5, -1, 1)
+        for row, near in unproved
+    ]
+    return Triage(systematic, np.reshape(twins, (-1, x.shape[1])))
+
+
+# From features to the least and the greatest score that the runs allow. At 1 and above the
+# solver is known to work, at -1 and below to fail.
+Region = Callable[[Array], tuple[Array, Array]]
+
+
+def fit_region(features: Array, failed: Array) -> Region:
+    """The simplest border that separates the runs: a threshold, a plane, or a curved one."""
+    signed = np.hstack([features, -features])
+    last_good, first_failed = signed[~failed].max(axis=0), signed[failed].min(axis=0)
+    if len(splits := np.flatnonzero(first_failed > last_good)):
+        middle = (first_failed + last_good)[splits] / 2
+        half = (first_failed - last_good)[splits] / 2
+
+        def thresholds(features: Array) -> tuple[Array, Array]:
+            scores = (middle - np.hstack([features, -features])[:, splits]) / half
+            return scores.min(axis=1), scores.max(axis=1)
+
+        return thresholds
+    from sklearn.svm import SVC
+
+    for kernel in ("linear", "rbf"):
+        machine = SVC(kernel=kernel, C=1e4, max_iter=10**6).fit(features, ~failed)
+        if machine.score(features, ~failed) == 1:
+            break
+    # Where the runs cannot be separated, no failed one may count as known to work.
+    shift = max(float(machine.decision_function(features[failed]).max()) - 0.5, 0.0)
+
+    def curved(features: Array) -> tuple[Array, Array]:
+        scores = machine.decision_function(np.clip(np.nan_to_num(features), -1e6, 1e6))
+        return scores - shift, scores
+
+    return curved

@@ -1,0 +1,210 @@
+"""The oracle of a surrogate: it answers with an honest error, and notes the runs that it needs."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.estimators.event import Estimate, Options
+from surrel.models.margin import Margin
+from surrel.models.problem import Problem, Responses
+from surrel.models.reductions import Reduction
+from surrel.refinement import exploration, learning
+from surrel.refinement.boundary import find_boundary
+from surrel.refinement.knowledge import Knowledge
+from surrel.refinement.oracle import MEAN, Doubts, Oracle, estimated
+from surrel.refinement.pool import Pool
+from surrel.refinement.responses import Predicted, Regressed
+from surrel.refinement.settings import SurrogateSettings
+from surrel.refinement.widening import NEGLIGIBLE, cornell, doubted, widened
+from surrel.surrogates.domain import REACH, Domain
+from surrel.surrogates.surrogate import stack
+from surrel.variables.definitions import Values
+
+_WITNESSES = 2
+_TOO_WIDE = "the surrogate's error was within the tolerance"
+_UNSEARCHED = "the search for other failure regions was done"
+
+
+class Need(NamedTuple):
+    points: Array
+    # What has not happened yet, to follow "before".
+    reason: str
+    # True if every point is needed, whatever the others show.
+    whole: bool = False
+
+
+class Enough(Exception):
+    """A quick pass has found enough to do; the rest of the question can wait."""
+
+
+class Judge(Oracle):
+    """The kriging is the referee of every other surrogate: its band must hold their answer."""
+
+    def __init__(
+        self, knowledge: Knowledge, settings: SurrogateSettings, batch: int, thorough: bool
+    ) -> None:
+        super().__init__(Predicted(knowledge))
+        self.knowledge, self.regressor = knowledge, settings.regressor
+        self.tolerance, self.batch, self.thorough = settings.tolerance, batch, thorough
+        self.needs: list[Need] = []
+        # pf and its band, for each probability that was asked for.
+        self.bands: list[tuple[float, float, float]] = []
+        # How many needs end a quick pass.
+        self.patience = 3
+        self._explored = 0.0
+
+    def responses(self, side: int = MEAN) -> Responses:
+        return Predicted(self.knowledge, side) if side else self._responses
+
+    def stand_in(self, near: Values | None = None) -> Responses:
+        if near is None:
+            return self._unweighted
+        gaps = self._gaps(stack(near, self.knowledge.domain.inputs)[0])
+        return self._weighted(gaps.min(axis=0) / 0.2)
+
+    def _weighted(self, distances: Array) -> Responses:
+        if not (self.regressor and self.regressor.is_polynomial):
+            return self._unweighted
+        return Regressed(self.knowledge, self.regressor, 1e-6 + (1 + distances**2) ** -2.0)
+
+    @cached_property
+    def _unweighted(self) -> Responses:
+        if self.regressor is None:
+            return self._responses
+        return Regressed(self.knowledge, self.regressor, None)
+
+    def _gaps(self, points: Array) -> Array:
+        """The distance from each point to each run."""
+        asked, made = map(self.knowledge.domain.scaled, (points, self.knowledge.trained.inputs))
+        return np.array([np.abs(made - each).max(axis=1) for each in asked]).reshape(-1, len(made))
+
+    def _need(self, points: Array, reason: str, whole: bool = False) -> Doubts:
+        self.needs.append(Need(points, reason, whole))
+        if not self.thorough and len(self.needs) >= self.patience:
+            raise Enough
+        return (
+            f"Refinement stopped at {len(self.knowledge.data)} solver runs, before {reason}; "
+            "raise surrogate.max_runs.",
+        )
+
+    def _explore(self, problem: Problem, domain: Domain, reach: float) -> Doubts:
+        if reach > self._explored:
+            self._explored = reach
+            if len(probes := exploration.probes(problem, domain, self.knowledge, reach)):
+                return self._need(probes, _UNSEARCHED, whole=True)
+        return ()
+
+    def probability(
+        self,
+        problem: Problem,
+        reduction: Reduction,
+        method: str,
+        options: Options,
+        floor: float = 0,
+    ) -> Estimate:
+        if method == "cornell":
+            return cornell(self, problem, reduction, options)
+        pool = Pool(problem, reduction, self.knowledge, options.seed)
+        self.bands.append((pool.pf, pool.lower, pool.upper))
+        scale, domain = max(pool.pf, floor, NEGLIGIBLE), Domain(problem.variables, problem.inputs)
+        matters = pool.mass(pool.worst < 0) >= floor * self.tolerance
+        doubts = self._examine(pool, domain, scale) if matters else ()
+        margin, pf, boundary = pool.margin, pool.pf, None
+        if self.regressor and (self.thorough or not doubts):
+            boundary = find_boundary(pool, domain)
+            margin = Margin(problem, reduction, self._weighted(boundary.distances))
+            pf = pool.mass(margin(pool.u) < 0)
+        estimate = Estimate("importance", pf, (pf, pf), True)
+        if self.thorough:
+            estimate = estimated(margin, method, options)
+            # The pool may have missed a region in which only the stand-in fails.
+            if boundary and "samples" in estimate.details and estimate.interval[0] > 1.25 * pf:
+                pf = estimate.pf or pf
+        if boundary and not doubts and self._too_wide(pf, pool, scale):
+            figures = f" (pf {pf:.3g}, against {pool.pf:.3g} by kriging of the same runs)"
+            doubts = self._misfit(boundary.samples, boundary.witnesses, figures)
+        return doubted(widened(estimate, pf, pool, self.tolerance), doubts)
+
+    def _too_wide(self, pf: float, pool: Pool, scale: float) -> bool:
+        lower, upper = min(pool.lower, pf), max(pool.upper, pf)
+        width = max((upper - lower) / 2, (upper - pf) / 1.4, (pf - lower) / 1.4)
+        return width > self.tolerance * scale
+
+    def _examine(self, pool: Pool, domain: Domain, scale: float) -> Doubts:
+        """In turn: a search for other regions, a narrow band, no suspects, runs on the boundary."""
+        least, most = pool.runnable
+        gap = pool.undecided & (least < 1) & (most > -1)
+        lost = pool.mass(pool.undecided & (most <= -1))
+        reducible, allowed = pool.upper - pool.lower - lost, self.tolerance * scale
+        doubts: Doubts = ()
+        if reducible < 8 * self.tolerance * max(scale, lost):
+            doubts += self._explore(pool.problem, domain, exploration.reach_for(max(scale, lost)))
+        if self._too_wide(pool.pf, pool, scale):
+            if lost > allowed and reducible < max(lost / 2, allowed):
+                return (_unknown_region(lost + pool.mass(gap) / 2), *doubts)
+            if pool.mass(gap) > reducible / 2:
+                return self._need(learning.across_gap(pool, gap, self.batch), _TOO_WIDE)
+            return self._need(learning.among(pool, pool.doubt(), self.batch), _TOO_WIDE)
+        if pool.unexplained() > max(2 * allowed, 0.04 * scale):
+            return self._need(learning.among(pool, pool.suspects(), self.batch), _UNSEARCHED)
+        boundary = find_boundary(pool, domain)
+        if (missing := min(_WITNESSES, len(boundary.samples)) - boundary.witnesses) > 0:
+            points = self._spread(boundary.samples, min(missing, self.batch))
+            doubts += self._need(points, "runs had confirmed the failure boundary")
+        return doubts
+
+    def _spread(self, points: Array, count: int) -> Array:
+        return learning.most_informative(self.knowledge, points, np.ones(len(points)), count)
+
+    def _misfit(self, points: Array, close: int, figures: str = "") -> Doubts:
+        """More runs where it matters may mend the stand-in; past some number, nothing will."""
+        assert self.regressor
+        dimension = self.knowledge.bounds.shape[1]
+        enough = max(self.regressor.terms(dimension), 3 * dimension) + 6
+        points = points[self._gaps(points).min(axis=1) > 0.02]
+        if close < enough and len(points) and len(self.knowledge.trained) < 4 * enough + 60:
+            points = self._spread(points, max(self.batch, enough // 4))
+            return self._need(points, "the surrogate fitted the failure boundary", whole=True)
+        return (
+            f"The {self.regressor.name} surrogate cannot fit the failure boundary{figures}; "
+            'use type = "kriging".',
+        )
+
+    def vouch(
+        self,
+        problem: Problem,
+        points: Values,
+        excess: Array,
+        misfit: float = 0.0,
+        witnesses: Sequence[int] = (),
+        explore: bool = False,
+    ) -> Doubts:
+        inputs = stack(points, problem.inputs)[0]
+        excess = np.broadcast_to(np.nan_to_num(excess, nan=1e6, posinf=1e6), len(inputs))
+        doubts: Doubts = ()
+        if explore:
+            doubts += self._explore(problem, Domain(problem.variables, problem.inputs), REACH)
+        lost = self.knowledge.runnable(self.knowledge.varying(inputs))[1] <= -1
+        stakes = np.where((excess > 1) & ~lost, np.minimum(excess, 10), 0.0)
+        if stakes.any():
+            picks = learning.most_informative(self.knowledge, inputs, stakes, self.batch)
+            return self._need(picks, _TOO_WIDE)
+        if np.any(excess > 1) and not self.knowledge.fails:
+            return ("The solver fails at points on which this result rests; mend the solver.",)
+        gaps = self._gaps(inputs)
+        if unseen := [i for i in witnesses if gaps[i].min() > 0.1 and not lost[i]]:
+            doubts += self._need(inputs[unseen], "runs had confirmed the decisive points", True)
+        if self.regressor and misfit > 1 and not doubts:
+            doubts = self._misfit(inputs[~lost], int(np.count_nonzero(gaps.min(axis=0) < 0.1)))
+        return doubts
+
+
+def _unknown_region(probability: float) -> str:
+    return (
+        f"The solver fails in a region that holds a probability of about {probability:.2g}, so "
+        "it is not known whether the structure fails there. Mend the solver or, if these runs "
+        'mean collapse, set on_failure = "fails".'
+    )

@@ -1,0 +1,170 @@
+"""Run the solver until a question can be answered, or the budget is spent.
+
+Each step depends on nothing but the cached runs and the seed. So a finished study repeats its
+answer, an interrupted one resumes, and `ask` and `tell` follow the same path as `run`.
+"""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.campaign import Campaign
+from surrel.errors import InputError, SolverError
+from surrel.models.problem import Problem
+from surrel.progress import Progress
+from surrel.refinement.failed_runs import triage
+from surrel.refinement.judge import Enough, Judge, Need
+from surrel.refinement.knowledge import Data, Knowledge
+from surrel.refinement.oracle import Oracle
+from surrel.refinement.settings import SurrogateSettings
+from surrel.schema import located
+from surrel.surrogates.designs import SIZED, design
+from surrel.surrogates.domain import Domain
+
+Question = Callable[[Oracle], dict[str, Any]]
+# The number of runs, then pf and its band.
+Step = tuple[int, float, float, float]
+
+
+def first_design(settings: SurrogateSettings, domain: Domain, seed: int) -> Array:
+    count = int(domain.varying.sum())
+    size = max(domain.dimension + 3, 6)
+    if settings.regressor:
+        size = max(size, settings.regressor.terms(count) + 2)
+    with located("surrogate.design"):
+        cube = design(settings.design, domain.dimension, settings.initial_runs or size, seed)
+    points = domain.at(cube, even=True)
+    return points[np.isfinite(points).all(axis=1)]
+
+
+@dataclass
+class Refinement:
+    question: Question
+    campaign: Campaign
+    domain: Domain
+    outputs: Sequence[str]
+    settings: SurrogateSettings
+    seed: int
+    # Names the question in the cache, so that its budget holds across restarts.
+    purpose: str
+    # The problem whose boundary decides which runs of a large cache matter.
+    focus: Problem | None
+    progress: Progress
+    history: list[Step] = field(default_factory=list)
+
+    def answer(self) -> tuple[dict[str, Any], Knowledge]:
+        self._start()
+        while True:
+            data = self._data()
+            sorted_out = triage(data.inputs, data.failed, self.domain.bounds)
+            if self._run(sorted_out.twins) or self._top_up(data):
+                continue
+            knowledge = self._learn(data, sorted_out.systematic)
+            for thorough in (False, True):
+                judge = self._judge(knowledge, thorough)
+                with contextlib.suppress(Enough):
+                    answer = self.question(judge)
+                self._record(judge)
+                if self._run(self._choose(judge.needs, judge.batch)):
+                    break
+            else:
+                return answer, knowledge
+
+    def replay(self, data: Data) -> list[Step]:
+        """The history; for runs that came from the cache, rebuilt at a few of its steps."""
+        first = self.history[0][0] if self.history else 0
+        earliest = int(self.domain.varying.sum()) + 3
+        steps = []
+        # A few small fits only, so that the report stays quick.
+        last = min(0.8 * first, 60 / len(self.outputs) ** 0.5)
+        for count in np.unique(np.linspace(earliest, last, 4 if first < 40 else 2).astype(int)):
+            part = data.rows(slice(count))
+            if count < first and np.count_nonzero(~part.failed) >= 3:
+                systematic = triage(part.inputs, part.failed, self.domain.bounds).systematic
+                judge = self._judge(self._learn(part, systematic), thorough=False)
+                judge.patience = 1
+                with contextlib.suppress(Enough):
+                    self.question(judge)
+                steps += [(int(count), *band) for band in judge.bands[:1]]
+        return steps + self.history
+
+    def _data(self) -> Data:
+        names = self.campaign.solver.outputs
+        return Data.select(self.campaign.known(), names, self.outputs, self.domain, self.purpose)
+
+    def _learn(self, data: Data, systematic: Array) -> Knowledge:
+        fails = self.campaign.solver.settings.on_failure == "fails"
+        return Knowledge(data, systematic, self.domain, fails, self.focus)
+
+    def _judge(self, knowledge: Knowledge, thorough: bool) -> Judge:
+        # One more run hardly changes a fit of very many, so long studies take longer steps.
+        batch = max(
+            self.campaign.workers,
+            int(knowledge.data.own.sum()) // 40,
+            len(knowledge.trained) // 150,
+        )
+        return Judge(knowledge, self.settings, self.settings.batch or batch, thorough)
+
+    def _start(self) -> None:
+        """Run the first design, unless the cache already spans the inputs as well as it would."""
+        points, data = first_design(self.settings, self.domain, self.seed), self._data()
+        good = data.inputs[~data.failed]
+        if len(good) >= len(points) and self.settings.design in SIZED:
+            lower, upper = self.domain.bounds
+            spanned = np.ptp(np.clip(good, lower, upper), axis=0) >= 0.3 * (upper - lower)
+            if spanned.all():
+                return
+        self._run(points)
+
+    def _top_up(self, data: Data) -> bool:
+        """Where most of the design failed, try again nearer the centre."""
+        count, wanted = np.count_nonzero(~data.failed), min(self.domain.dimension + 2, 8)
+        if count >= wanted:
+            return False
+        cube = design("lhs", self.domain.dimension, int(wanted - count), self.seed + len(data))
+        if len(data) < 6 * wanted + 20 and self._run(self.domain.at(cube / 3, even=True)):
+            return True
+        if count < 2 and data.failed.any():
+            reason, folder = data.reasons[data.failed][0], data.folders[data.failed][0]
+            raise SolverError(
+                f"only {count} of {len(data)} solver runs worked; the first failure: {reason}"
+                + (f" (see {folder})" if folder else "")
+            )
+        if count < 2:
+            raise InputError("surrogate.max_runs: a surrogate needs at least 2 runs; raise it")
+        return False
+
+    def _choose(self, needs: list[Need], batch: int) -> Array:
+        """Take points from the needs in turn; those that are needed anyway all go at once."""
+        whole = [point for need in needs if need.whole for point in need.points]
+        turns = zip_longest(*(need.points for need in needs if not need.whole))
+        rest = [point for turn in turns for point in turn if point is not None]
+        count = self.settings.batch or -(-max(len(whole), 1) // batch) * batch
+        return np.reshape((whole + rest)[:count], (-1, len(self.domain.inputs)))
+
+    def _run(self, points: Array) -> bool:
+        """Run the points that are new, as far as the budget goes; False if there is none."""
+        if not len(points):
+            return False
+        known = self.campaign.known()
+        left = self.settings.max_runs - sum(each == self.purpose for each in known.purposes)
+        seen = set(map(tuple, known.inputs.tolist()))
+        fresh = [point for point in dict.fromkeys(map(tuple, points.tolist())) if point not in seen]
+        if left <= 0 or not fresh:
+            return False
+        self.campaign.evaluate(np.array(fresh[:left]), self.purpose)
+        return True
+
+    def _record(self, judge: Judge) -> None:
+        count = len(judge.knowledge.data)
+        if judge.bands and not (self.history and self.history[-1][0] == count):
+            pf, lower, upper = judge.bands[0]
+            self.history.append((count, pf, lower, upper))
+            self.progress.say(f"{count} runs: pf {pf:.3g}, between {lower:.3g} and {upper:.3g}")
+        elif not judge.bands and not judge.thorough:
+            self.progress.say(f"{count} runs: the surrogate is fitted")

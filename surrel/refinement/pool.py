@@ -1,0 +1,124 @@
+"""A weighted sample of all that might fail, and the band on pf that it gives."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from surrel.arrays import Array
+from surrel.estimators.proposal import search
+from surrel.models.margin import Margin
+from surrel.models.problem import Problem
+from surrel.models.reductions import Reduction
+from surrel.refinement.knowledge import Knowledge
+from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC
+from surrel.refinement.responses import Predicted
+from surrel.surrogates.surrogate import stack
+
+# Errors at different places partly cancel in pf, so its band takes this share of the pointwise one.
+_CANCELLING = 0.5
+# A region is suspect if it fails under this many times the pointwise band.
+_SUSPICION = 2.0
+
+
+class Pool:
+    """Each sample has three margins: `mid` from the mean, `low` and `high` from the band."""
+
+    def __init__(
+        self, problem: Problem, reduction: Reduction, knowledge: Knowledge, seed: int
+    ) -> None:
+        self.problem, self.knowledge = problem, knowledge
+        self.generator = np.random.default_rng([seed, len(knowledge.data)])
+        self.margin, self._pessimistic, optimistic = (
+            Margin(problem, reduction, Predicted(knowledge, side))
+            for side in (MEAN, PESSIMISTIC, OPTIMISTIC)
+        )
+        self.u, self.weights = self._draw()
+        self.box = reduction.box(self.u)
+        # One edge of the band has its own extreme in the box; the other's is bounded by trials.
+        upper = reduction.sense > 0
+        pair = self._pessimistic, optimistic
+        leading, trailing = pair if upper else pair[::-1]
+        lead, lead_at = leading.extreme(self.box)
+        trail, beside = trailing.at(self.box, lead_at), self.margin.at(self.box, lead_at)
+        self.mid, self.resting = self.margin.extreme(self.box)
+        if self.box.cuts:
+            trail = (np.minimum if upper else np.maximum)(
+                trail, trailing.at(self.box, self.resting)
+            )
+        low, high = (lead, trail) if upper else (trail, lead)
+        self.low = np.minimum(_stretched(self.mid, low, _CANCELLING), self.mid)
+        self.high = np.maximum(_stretched(self.mid, high, _CANCELLING), self.mid)
+        self.worst = np.minimum(
+            _stretched(beside if upper else self.mid, low, _SUSPICION), self.low
+        )
+        # A run helps where the verdict could turn, or else where it rests.
+        turning = (self.mid >= 0) == upper
+        self._turning = {n: np.where(turning, lead_at[n], self.resting[n]) for n in lead_at}
+        self.pf, self.upper, self.lower = (
+            self.mass(m < 0) for m in (self.mid, self.low, self.high)
+        )
+
+    def _draw(self) -> tuple[Array, Array]:
+        dimension, pessimistic = self.margin.dimension, self._pessimistic
+        if not dimension:
+            return np.empty((1, 0)), np.ones(1)
+
+        def worst(u: Array) -> Array:
+            box = pessimistic.reduction.box(u)
+            low, positions = pessimistic.extreme(box)
+            return _stretched(self.margin.at(box, positions), low, _SUSPICION)
+
+        size = (512 if pessimistic.plan.evaluations > 8 else 1024) * (1 + dimension // 10)
+        found = search(worst, dimension, size, self.generator)
+        return found.proposal.draw(min(8 * size, 2**14), self.generator)
+
+    def mass(self, inside: Array) -> float:
+        return min(float(self.weights[inside].sum()), 1.0)
+
+    def inputs_at(self, positions: dict[str, Any]) -> Array:
+        return stack(self.margin.values(self.box, positions), self.problem.inputs)[0]
+
+    @cached_property
+    def inputs(self) -> Array:
+        """For each sample, the solver run that would best settle whether it fails."""
+        return self.inputs_at(self._turning)
+
+    @cached_property
+    def runnable(self) -> tuple[Array, Array]:
+        return self.knowledge.runnable(self.knowledge.varying(self.inputs))
+
+    @property
+    def undecided(self) -> Array:
+        return (self.low < 0) & (self.high >= 0)
+
+    def doubt(self) -> Array:
+        """Each sample's weight, times the chance that its verdict is wrong."""
+        half = np.where(self.mid >= 0, self.mid - self.low, self.high - self.mid) / _CANCELLING
+        with np.errstate(all="ignore"):
+            chance = np.nan_to_num(ndtr(-2 * np.abs(self.mid) / half))
+        return self.weights * chance * (self.runnable[0] >= 1)
+
+    def suspects(self) -> Array:
+        """The weight of each sample that fails only if the surrogate is far off."""
+        return self.weights * ((self.worst < 0) & (self.low >= 0) & (self.runnable[0] >= 1))
+
+    def unexplained(self) -> float:
+        """The suspects' probability, beyond what a wider band along the known boundary gives."""
+        band = self.mass((self.low < 0) & (self.mid >= 0) & (self.runnable[0] >= 1))
+        return float(self.suspects().sum()) - 1.5 * (_SUSPICION / _CANCELLING - 1) * band
+
+
+def _stretched(centre: Array, edge: Array, factor: float) -> Array:
+    """Certain verdicts, which are huge or infinite, stay as they are."""
+    with np.errstate(all="ignore"):
+        ordinary = (np.abs(centre) < 1e99) & (np.abs(edge) < 1e99)
+        return np.where(ordinary, centre + factor * (edge - centre), edge)
+
+
+def resample(weights: Array, count: int, generator: np.random.Generator) -> Array:
+    """Rows drawn evenly by weight, with repeats."""
+    cumulative = np.cumsum(weights)
+    spots = (np.arange(count) + generator.random()) / count * cumulative[-1]
+    return np.minimum(np.searchsorted(cumulative, spots), len(weights) - 1)

@@ -1,0 +1,91 @@
+"""g through a surrogate: at its mean, or at either edge of its error band."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.expressions import Expression
+from surrel.models.problem import Problem, Responses
+from surrel.refinement.knowledge import Knowledge
+from surrel.refinement.oracle import MEAN, PESSIMISTIC
+from surrel.surrogates.ensemble import Band
+from surrel.surrogates.regressors import Regressor
+from surrel.surrogates.surrogate import stack
+from surrel.surrogates.transforms import Scaling
+from surrel.variables.definitions import Values
+
+# Stands for certain failure or safety, yet leaves room for arithmetic.
+_BEYOND = 1e100
+
+
+class Predicted(Responses):
+    def __init__(self, knowledge: Knowledge, side: int = MEAN) -> None:
+        self.knowledge, self.side, self.cost = knowledge, side, knowledge.cost
+
+    def _means(self, x: Array) -> dict[str, Array]:
+        return self.knowledge.means(x)
+
+    def outputs(self, values: Values) -> dict[str, Any]:
+        """At an edge of the band, all outputs are low together, or high."""
+        x, shape = stack(values, self.knowledge.surrogate.inputs)
+        with np.errstate(all="ignore"):
+            if self.side == MEAN:
+                return {name: each.reshape(shape) for name, each in self._means(x).items()}
+            bands = self.knowledge.bands(x).items()
+        return {n: (b.low if self.side == PESSIMISTIC else b.high).reshape(shape) for n, b in bands}
+
+    def g(self, problem: Problem, values: Values) -> Array:
+        x, shape = stack(values, self.knowledge.surrogate.inputs)
+        with np.errstate(all="ignore"):
+            if self.side == MEAN:
+                g = problem.failure({**values, **self.outputs(values)})
+            else:
+                bands = {
+                    name: Band(*(edge.reshape(shape) for edge in band))
+                    for name, band in self.knowledge.bands(x).items()
+                }
+                modes = problem.failure.modes.values()
+                g = problem.failure.combine([self._edge(mode, values, bands) for mode in modes])
+        return self._overruled(g, x, shape) if self.knowledge.has_region else g
+
+    def _edge(self, mode: Expression, values: Values, bands: Mapping[str, Band]) -> Array:
+        """The mode's extreme over the outputs' bands, with their effects added up."""
+        centre = {**values, **{name: band.mean for name, band in bands.items()}}
+        g = edge = mode(centre)
+        extreme = np.minimum if self.side == PESSIMISTIC else np.fmax
+        for name in set(mode.names()) & set(bands):
+            mean, low, high = bands[name]
+            reached = g
+            # The halfway values catch a g that turns within the band.
+            for value in (low, high, (low + mean) / 2, (high + mean) / 2):
+                reached = extreme(reached, mode({**centre, name: value}))
+            edge = edge + np.where(np.isinf(g), 0, reached - g)
+        return edge
+
+    def _overruled(self, g: Array, x: Array, shape: tuple[int, ...]) -> Array:
+        """Where the solver fails, g is unknown; or, if the user says so, the structure fails."""
+        least, most = (score.reshape(shape) for score in self.knowledge.runnable(x))
+        if self.side == PESSIMISTIC:
+            return np.where(least < 1, -_BEYOND, g)
+        if self.knowledge.fails:
+            return np.where((least + most < 0) if self.side == MEAN else (most <= -1), -_BEYOND, g)
+        return g if self.side == MEAN else np.where(least < 1, _BEYOND, g)
+
+
+class Regressed(Predicted):
+    """The mean from a surrogate other than the default, with a weight for each training run."""
+
+    def __init__(self, knowledge: Knowledge, regressor: Regressor, weights: Array | None) -> None:
+        super().__init__(knowledge)
+        self.cost = 6.0 if regressor.is_polynomial else 4 * knowledge.cost
+        self._scaling = Scaling(knowledge.bounds)
+        x = self._scaling(knowledge.varying(knowledge.trained.inputs))
+        outputs = knowledge.trained.outputs.items()
+        self._predictors = {name: regressor.fit(x, y, weights) for name, y in outputs}
+
+    def _means(self, x: Array) -> dict[str, Array]:
+        defined = np.asarray(np.isfinite(x).all(axis=1))
+        scaled = np.where(defined[:, None], self._scaling(x), 0.0)
+        return {n: np.where(defined, each(scaled), np.nan) for n, each in self._predictors.items()}

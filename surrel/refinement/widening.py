@@ -1,0 +1,67 @@
+"""An estimate from a surrogate, widened by the surrogate's own error."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from surrel.arrays import Array
+from surrel.estimators.event import Estimate, Options, no_failure
+from surrel.models.margin import Margin
+from surrel.models.problem import Problem
+from surrel.models.reductions import Reduction
+from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle, estimated
+from surrel.refinement.pool import Pool
+
+# Probabilities below this are not refined.
+NEGLIGIBLE = 1e-12
+# No surrogate is credited with less error than this share of the tolerance.
+_LEAST_ERROR = 0.3
+
+
+def doubted(estimate: Estimate, doubts: tuple[str, ...]) -> Estimate:
+    if not doubts:
+        return estimate
+    return replace(estimate, converged=False, doubted=True, warnings=doubts + estimate.warnings)
+
+
+def widened(estimate: Estimate, pf: float, pool: Pool, tolerance: float) -> Estimate:
+    """Add the band, which the pool knows relative to its own `pf`, to the sampling error."""
+    if (value := estimate.pf) is None:
+        return estimate
+    if estimate.is_bound:
+        return no_failure(estimate.method, value + pool.upper, estimate.details["samples"])
+    ratio = value / pf if pf and pool.upper < 3 * pf else 1.0
+    least = _LEAST_ERROR * tolerance * min(value, 1 - value)
+    down, up = (max(ratio * gap, least) for gap in (pf - pool.lower, pool.upper - pf))
+    lower = value - np.hypot(down, value - estimate.interval[0])
+    upper = value + np.hypot(up, estimate.interval[1] - value)
+    if abs(pf - pool.pf) > 2 * tolerance * pool.upper:
+        # A stand-in this far off fails elsewhere, so the pool's own noise no longer cancels.
+        noise = 2 * np.linalg.norm(pool.weights[pool.low < 0])
+        lower, upper = min(lower, pool.lower - noise), max(upper, pool.upper + noise)
+    return replace(estimate, interval=(max(float(lower), 0.0), min(float(upper), 1.0)))
+
+
+def cornell(oracle: Oracle, problem: Problem, reduction: Reduction, options: Options) -> Estimate:
+    """The index rests on g and its slope at the mean, so that is where the runs go."""
+    margin = Margin(problem, reduction, oracle.responses())
+    best, moments = estimated(margin, "cornell", options), margin.second_moment()
+    direction = best.details.get("direction", np.full(moments.dimension, 0.5))
+    box = moments.reduction.box(np.outer([0, -0.5, 0.5], direction))
+    points = moments.values(box, moments.extreme(box)[1])
+    estimate = best
+    if (stand_in := oracle.stand_in(points)) is not margin.responses:
+        estimate = estimated(Margin(problem, reduction, stand_in), "cornell", options)
+    if not (best.pf and estimate.pf and "g_std" in best.details):
+        return doubted(estimate, oracle.vouch(problem, points, np.zeros(3), witnesses=[0]))
+    low, high = (oracle.responses(side).g(problem, points) for side in (PESSIMISTIC, OPTIMISTIC))
+    beta = float(np.clip(-ndtri(best.pf), -37, 37))
+    errors: Array = (high - low) / 2 * np.array([1, abs(beta), abs(beta)]) / best.details["g_std"]
+    error = np.hypot(errors.sum(), _LEAST_ERROR * oracle.tolerance / (1 + abs(beta)))
+    lower, upper = float(ndtr(-beta - error)), float(ndtr(-beta + error))
+    allowed = oracle.tolerance * max(best.pf, NEGLIGIBLE)
+    excess = (upper - lower) / 2 / allowed * errors / (errors.max() or 1.0)
+    doubts = oracle.vouch(problem, points, excess, abs(estimate.pf - best.pf) / allowed, [0])
+    interval = min(lower, estimate.pf), max(upper, estimate.pf)
+    return doubted(replace(estimate, interval=interval), doubts)

@@ -1,0 +1,100 @@
+"""Where the solver's inputs lie: a map between a cube of coordinates and their values."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.estimators.proposal import uniforms
+from surrel.variables.collection import Variables
+from surrel.variables.marginals import Marginal
+
+# Designs span this many standard deviations.
+REACH = 3.5
+Ranges = Mapping[str, tuple[float, float]]
+
+
+class Domain:
+    """A coordinate for each uncertain variable, or constant in `ranges`, that moves an input."""
+
+    def __init__(
+        self, variables: Variables, inputs: Sequence[str], ranges: Ranges | None = None
+    ) -> None:
+        self.variables, self.inputs = variables, tuple(inputs)
+        sources = variables.sources(inputs)
+        self._random = [name for name in variables.random if name in sources]
+        imprecise = variables.imprecise.items()
+        self._imprecise = [n for n, each in imprecise if n in sources and np.ptp(each.span) > 0]
+        self.ranges = {n: ends for n, ends in (ranges or {}).items() if self._moves_inputs(n, ends)}
+        self.dimension = len(self._random) + len(self._imprecise) + len(self.ranges)
+
+    def _moves_inputs(self, name: str, ends: tuple[float, float]) -> bool:
+        spot = np.full((1, len(self._random) + len(self._imprecise)), 0.3)
+        low, high = (self._inputs(self.variables.fixing({name: end}), spot, REACH) for end in ends)
+        return not np.array_equal(low, high)
+
+    def at(self, coordinates: Array, reach: float = REACH, even: bool = False) -> Array:
+        """The inputs at rows of coordinates; `even` spreads bounded variables over their range."""
+        if not self.ranges:
+            return self._inputs(self.variables, coordinates, reach, even)
+        rows = []
+        for row in coordinates:
+            tail = zip(self.ranges.items(), row[-len(self.ranges) :], strict=True)
+            case = self.variables.fixing({n: np.interp(t, (-1, 1), ends) for (n, ends), t in tail})
+            rows.append(self._inputs(case, row[None], reach, even)[0])
+        return np.array(rows)
+
+    def _inputs(
+        self, variables: Variables, coordinates: Array, reach: float, even: bool = False
+    ) -> Array:
+        names = list(variables.random)
+        u = np.zeros((len(coordinates), len(names)))
+        for name, t in zip(self._random, coordinates.T, strict=False):
+            spread = _even(variables.marginals[name], t, reach) if even else reach * t
+            u[:, names.index(name)] = spread
+        scores = variables.scores(np.clip(u, -8, 8))
+        values: dict[str, Any] = dict(variables.nominal)
+        values.update({name: variables.marginals[name].at(scores[name]) for name in names})
+        for name, t in zip(self._imprecise, coordinates.T[len(self._random) :], strict=False):
+            values[name] = np.interp(t, (-1, 1), variables.imprecise[name].span)
+        values = variables.complete(values, scores)
+        return np.column_stack([np.broadcast_to(values[name], len(u)) for name in self.inputs])
+
+    @cached_property
+    def bounds(self) -> Array:
+        """Two rows: about the least and the greatest value of each input."""
+        ends = np.outer([-1.0, 1.0], np.ones(self.dimension))
+        if self.dimension:
+            inner = 2 * uniforms(32, self.dimension, np.random.default_rng(0)) - 1
+            ends = np.vstack([ends, inner, np.sign(inner)])
+        points = self.at(ends)
+        return np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
+
+    @property
+    def varying(self) -> Array:
+        """Which inputs are not constant."""
+        return self.bounds[0] < self.bounds[1]
+
+    def scaled(self, points: Array, reach: float = REACH) -> Array:
+        """The varying inputs, each from -1 to 1 over its range; a random one by its score."""
+        variables, columns = self.variables, []
+        for j in np.flatnonzero(self.varying):
+            name, (lower, upper) = self.inputs[j], self.bounds[:, j]
+            column = (2 * points[:, j] - lower - upper) / (upper - lower)
+            if name in variables.random and name not in variables.dependent and not self.ranges:
+                with np.errstate(all="ignore"):
+                    column = np.clip(variables.marginals[name].score(points[:, j]), -9, 9) / reach
+            elif variables.sources([name]) & set(variables.random):
+                column = column * REACH / reach
+            columns.append(column)
+        return np.array(columns).reshape(len(columns), len(points)).T
+
+
+def _even(marginal: Marginal, t: Array, reach: float) -> Array:
+    """Scores. Evenly spaced ones would crowd a bounded variable at its ends."""
+    lower, inner_lower, inner_upper, upper = marginal.at(np.array([-reach, -1, 1, reach]))
+    if upper - lower > 0.72 * reach * (inner_upper - inner_lower):
+        return reach * t
+    return marginal.score(np.interp(t, (-1, 1), (lower, upper)))

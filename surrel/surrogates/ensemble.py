@@ -1,0 +1,133 @@
+"""The default surrogate of one output: a few krigings, averaged, with a calibrated error band."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from surrel.arrays import Array
+from surrel.surrogates.kriging import Kriging
+from surrel.surrogates.likelihood import Fit, Likelihood, Structure
+from surrel.surrogates.transforms import Scaling, Warp
+
+# The hyperparameters are fitted on at most this many runs.
+_FITTED_RUNS = 140
+_MOST_MEMBERS = 3
+
+
+class Band(NamedTuple):
+    mean: Array
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True)
+class Member:
+    scaling: Scaling
+    warp: Warp
+    kriging: Kriging
+    weight: float = 1.0
+    # The band's half-width, in the kriging's standard deviations.
+    width: float = 2.0
+
+    def mean(self, x: Array) -> Array:
+        return self.warp.inverse(self.kriging.mean(self.scaling(x)))
+
+    def band(self, x: Array) -> Band:
+        t, variance = self.kriging.predict(self.scaling(x))
+        # Part of the nugget counts as error: what looks like noise may be a kink.
+        half = self.width * np.sqrt(variance + 0.1 * self.kriging.kernel.nugget)
+        low, high = (self.warp.inverse(t + sign * half) for sign in (-1, 1))
+        if self.warp.bend > 0:
+            low = self.warp.open_inverse(t - half, self.kriging.y)
+        elif self.warp.bend < 0:
+            high = self.warp.open_inverse(t + half, self.kriging.y)
+        return Band(self.warp.inverse(t), low, high)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    members: Sequence[Member]
+
+    def mean(self, x: Array) -> Array:
+        return np.sum([member.weight * member.mean(x) for member in self.members], axis=0)
+
+    def band(self, x: Array) -> Band:
+        """About 95% at each point, for the members' own errors and their disagreement."""
+        if len(self.members) == 1:
+            return self.members[0].band(x)
+        weights = np.array([member.weight for member in self.members])
+        means, lows, highs = np.array([member.band(x) for member in self.members]).swapaxes(0, 1)
+        mean = weights @ means
+        disagreement = 4 * weights @ (means - mean) ** 2
+        below, above = (np.sqrt(weights @ (e - means) ** 2 + disagreement) for e in (lows, highs))
+        return Band(mean, mean - below, mean + above)
+
+    def correlation(self, x: Array) -> Array:
+        """How the errors at the rows of x go together."""
+        lead = self.members[0]
+        scaled = lead.scaling(x)
+        floor = 1e-12 * lead.kriging.kernel.diagonal(scaled) + lead.kriging.kernel.nugget
+        matrix = lead.kriging.covariance(scaled)
+        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0) + floor)
+        std = np.sqrt(matrix.diagonal())
+        return np.clip(matrix / std / std[:, None], -1, 1)
+
+    def leave_one_out(self) -> Array:
+        parts = [m.weight * m.warp.inverse(m.kriging.leave_one_out[0]) for m in self.members]
+        return np.sum(parts, axis=0)
+
+
+def fit_ensemble(x: Array, y: Array, bounds: Array) -> Ensemble:
+    """Fit to runs in the order in which they were made; `bounds` are the inputs' ranges."""
+    rows = np.unique(np.linspace(0, len(x) - 1, _FITTED_RUNS).round().astype(int))
+    spare = len(x) - x.shape[1] - 1
+
+    def fit(structure: Structure, start: Array | None = None, used: Array = rows) -> Fit:
+        scaled = Scaling(bounds, structure.logs)(x[used])
+        return Likelihood(structure, scaled, y[used], y).maximise(start)
+
+    def merit(each: Fit) -> float:
+        # The Gaussian kernel gains a little on every run of a smooth branch, even beside a kink
+        # that it cannot follow.
+        return each.score - 0.15 * len(rows) * (each.structure.shape == "gaussian")
+
+    warps = ["none"]
+    if np.ptp(y) > 0 and spare > 1:
+        warps += ["fitted"] * (spare > 4) + ["log"] * bool(y.min() > 0 or y.max() < 0)
+    scalings = (False, True) if np.any(bounds[0] > 0) else (False,)
+    fits = [fit(Structure("matern52", logs, warp)) for logs in scalings for warp in warps]
+    lead = max(fits, key=merit)
+    for shape in ("gaussian", "matern32"):
+        fits.append(fit(lead.structure._replace(shape=shape), lead.parameters))
+    fits = sorted(fits, key=merit, reverse=True)[:_MOST_MEMBERS]
+    weights = np.exp([(merit(each) - merit(fits[0])) / 2 for each in fits])
+    weights = weights[weights > 0.1]
+    # With few runs to spare, the hyperparameters themselves are uncertain.
+    caution = 1 + 20 / max(spare, 2)
+    if (held := min(max(3, len(x) // 10), spare - 1)) > 0:
+        # The latest runs were chosen where the model knew least: had it foreseen them?
+        earlier = fit(fits[0].structure, fits[0].parameters, rows[rows < len(x) - held])
+        caution *= _surprise(_member(earlier, x[:-held], y[:-held], bounds), x[-held:], y[-held:])
+    pairs = zip(fits, weights / weights.sum(), strict=False)
+    return Ensemble([_member(each, x, y, bounds, weight, caution) for each, weight in pairs])
+
+
+def _member(
+    fit: Fit, x: Array, y: Array, bounds: Array, weight: float = 1.0, caution: float = 1.0
+) -> Member:
+    scaling = Scaling(bounds, fit.structure.logs)
+    kriging = Kriging(fit.kernel, scaling(x), fit.warp(y))
+    mean, variance = kriging.leave_one_out
+    misfit = np.sqrt(np.mean((kriging.y - mean) ** 2 / variance))
+    width = stdtrit(max(len(x) - x.shape[1] - 1, 3), 0.975) * max(misfit, 1.0) * caution
+    return Member(scaling, fit.warp, kriging, float(weight), float(width))
+
+
+def _surprise(member: Member, x: Array, y: Array) -> float:
+    """By how much the band must widen for runs that the member has not seen."""
+    mean, variance = member.kriging.predict(member.scaling(x))
+    scores = (member.warp(y) - mean) ** 2 / (variance + member.kriging.kernel.nugget)
+    return float(np.clip(np.sqrt(scores.mean()) / 1.2, 1, 4))

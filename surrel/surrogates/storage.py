@@ -1,0 +1,76 @@
+"""A fitted surrogate as an HDF5 file of plain arrays. docs/python.md describes the layout."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from surrel.errors import InputError
+from surrel.surrogates.ensemble import Ensemble, Member
+from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
+from surrel.surrogates.surrogate import Surrogate
+from surrel.surrogates.transforms import Scaling, Warp
+
+FORMAT = 1
+_KIND = "surrel surrogate"
+
+
+def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
+    """Write `surrogate` to `path`. Only an earlier surrogate is ever overwritten."""
+    path = Path(path)
+    if path.exists():
+        load_surrogate(path)
+    draft = path.with_name(path.name + ".new")
+    try:
+        with h5py.File(draft, "w", track_order=True) as file:
+            file.attrs.update(kind=_KIND, format=FORMAT, inputs=list(surrogate.inputs))
+            file.create_group("fixed").attrs.update(surrogate.fixed)
+            outputs = file.create_group("outputs", track_order=True)
+            for name, model in surrogate.models.items():
+                for index, member in enumerate(model.members):
+                    _write(outputs.create_group(f"{name}/{index}"), member)
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise InputError(f"{path}: cannot be written ({error}); choose another place") from None
+
+
+def _write(group: Any, member: Member) -> None:
+    group["x"], group["y"] = member.kriging.x, member.kriging.y
+    group["bounds"] = member.scaling.bounds
+    group.attrs.update(logs=member.scaling.logs, weight=member.weight, width=member.width)
+    group.create_group("kernel").attrs.update(asdict(member.kriging.kernel))
+    group.create_group("warp").attrs.update(asdict(member.warp))
+
+
+def load_surrogate(path: str | Path) -> Surrogate:
+    """Read a surrogate that `save_surrogate` wrote. Nothing in the file is executed."""
+    try:
+        with h5py.File(path, "r") as file:
+            if file.attrs["kind"] != _KIND:
+                raise KeyError("kind")
+            if file.attrs["format"] > FORMAT:
+                raise InputError(f"{path}: written by a newer surrel; upgrade to read it")
+            models = {
+                name: Ensemble([_read(members[key]) for key in sorted(members)])
+                for name, members in file["outputs"].items()
+            }
+            fixed = {name: float(value) for name, value in file["fixed"].attrs.items()}
+            return Surrogate(tuple(file.attrs["inputs"]), models, fixed)
+    except (OSError, KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: this is no saved surrogate; check the file's name") from None
+
+
+def _read(group: Any) -> Member:
+    kernel = Kernel(**group["kernel"].attrs)
+    if kernel.shape not in SHAPES:
+        raise ValueError(kernel.shape)
+    return Member(
+        Scaling(np.array(group["bounds"]), bool(group.attrs["logs"])),
+        Warp(**group["warp"].attrs),
+        Kriging(kernel, np.array(group["x"]), np.array(group["y"])),
+        float(group.attrs["weight"]),
+        float(group.attrs["width"]),
+    )
