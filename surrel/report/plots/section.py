@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -97,7 +96,7 @@ def _typical_failure(margin: Margin, generator: np.random.Generator) -> tuple[Ar
     if not margin.dimension:
         return np.empty(0), bool(margin(np.empty((1, 0)))[0] < 0)
     # The place need not be exact, so the search of each box is a light one.
-    margin.plan = replace(margin.plan, effort=min(margin.plan.effort, LADDER[1]))
+    margin.plan = margin.plan._replace(effort=min(margin.plan.effort, LADDER[1]))
     proposal = search(margin, margin.dimension, _SAMPLES, generator).proposal
     u, weights = proposal.draw(8 * _SAMPLES, generator)
     margins = margin(u)

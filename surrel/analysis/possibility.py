@@ -1,0 +1,174 @@
+"""The possibility of failure, with the surrogate checked at the ends of the cuts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from surrel.analysis.entries import status
+from surrel.analysis.sensitivities import if_known, nothing
+from surrel.analysis.settings import Analysis
+from surrel.arrays import Array
+from surrel.models.possibility import Cuts
+from surrel.models.problem import Problem
+from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
+
+# A possibility below this needs no relative accuracy.
+_FLOOR = 1e-4
+# The ends of g's cuts may be off by this share of the tolerance, times g's range.
+_RANGE_SHARE = 0.1
+
+
+class _Check(NamedTuple):
+    doubts: tuple[str, ...] = ()
+    interval: tuple[float, float] | None = None
+    points: dict[str, Array] | None = None
+
+
+def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> dict[str, Any]:
+    levels = np.array(analysis.levels)
+    check = _check(problem, levels, oracle) if oracle.tolerance else _Check()
+    if check.doubts and not oracle.thorough:
+        return {"status": status(False), "possibility": check.interval and check.interval[1]}
+    cuts = Cuts(problem, oracle.stand_in(check.points), rough=not oracle.thorough)
+    possibility = float(cuts.possibility()[0])
+    best, least = cuts.best_intervals() if cuts.intervals else ({}, possibility)
+    box = cuts.box(levels)
+    lower, upper = cuts.extreme(box)[0], cuts.extreme(box, -1)[0]
+    doubts, (low, high) = check.doubts, check.interval or (possibility, possibility)
+    if check.points and not doubts:
+        misfit = _misfit(cuts, Cuts(problem, oracle.responses(), True), levels, oracle.tolerance)
+        doubts = oracle.vouch(problem, check.points, np.zeros(_count(check.points)), misfit)
+    warnings = list(doubts)
+    undefined = bool(np.isneginf(lower).any()) and not oracle.failed_runs_fail
+    if undefined or (possibility and _undefined_at(cuts, possibility, oracle)):
+        undefined = True
+        warnings.append("g is undefined (NaN) in part of the cuts, which is not counted as safe.")
+    entry: dict[str, Any] = {
+        "method": "bisection",
+        "status": status(not doubts and not undefined),
+        "possibility": possibility,
+        "possibility_interval": [min(low, possibility), max(high, possibility)],
+        "possibility_min": least,
+        "necessity_safe": 1 - possibility,
+        "warnings": warnings,
+    }
+    if not oracle.thorough:
+        return entry
+    safe = 1.0 if possibility < 1 and not problem.state.width else cuts.possibility_of_safety()
+    return entry | {
+        "eta": _eta(cuts, levels, best, oracle, warnings),
+        "g_cuts": np.column_stack(
+            [levels, lower, upper + (np.inf if problem.open_shoulders else 0)]
+        ),
+        "reliability_dong": (1 - possibility + safe) / 2,
+        "reliability_area": cuts.safe_area(),
+        **_sensitivities(cuts, possibility),
+    }
+
+
+def _count(points: dict[str, Array]) -> int:
+    return len(next(iter(points.values())))
+
+
+def _undefined_at(cuts: Cuts, possibility: float, oracle: Oracle) -> bool:
+    just_below = cuts.extreme(cuts.box(np.array([possibility * (1 - 1e-4)])))[0]
+    return bool(np.isneginf(just_below[0])) and not oracle.failed_runs_fail
+
+
+def _check(problem: Problem, levels: Array, oracle: Oracle) -> _Check:
+    """Compare the two edges of the band, wherever a reported figure is decided."""
+    pessimistic, optimistic, mean = (
+        Cuts(problem, oracle.responses(side), rough=True) for side in (PESSIMISTIC, OPTIMISTIC, 0)
+    )
+    parts: list[tuple[dict[str, Any], Array]] = []
+    best = mean.best_intervals()[0] if mean.intervals else {}
+    bounds = []
+    for held in [{}, best] if best else [{}]:
+        arrays = {name: np.array([value]) for name, value in held.items()}
+        low, high = (float(each.possibility(arrays)[0]) for each in (optimistic, pessimistic))
+        bounds.append((low, high))
+        excess = (high - low) / 2 / (oracle.tolerance * max((high + low) / 2, _FLOOR))
+        # Without any failure, the verdict rests on the lowest level that matters.
+        box = mean.box(np.full(1, max((high + low) / 2, _FLOOR)), held)
+        parts += [(each.extreme(box)[1], np.array([excess])) for each in (mean, pessimistic)]
+    box = mean.box(np.unique([*levels, max(levels[0], _FLOOR) if levels[0] < 0.05 else 0.02]))
+    ends = [mean.extreme(box, sense) for sense in (1, -1)]
+    allowed = _RANGE_SHARE * oracle.tolerance * _range(ends[0][0], ends[1][0])
+    witnesses = [0, len(parts), len(parts) + 2 * box.size]
+    for sense, (value, at), outer, inner in zip(
+        (1, -1), ends, (pessimistic, optimistic), (optimistic, pessimistic), strict=True
+    ):
+        beyond, beyond_at = outer.extreme(box, sense)
+        within = inner.responses.g(problem, at)
+        with np.errstate(invalid="ignore"):
+            parts += [
+                (at, np.abs(within - value) / allowed),
+                (beyond_at, np.abs(beyond - value) / allowed),
+            ]
+    points = {
+        name: np.concatenate([np.broadcast_to(at[name], len(excess)) for at, excess in parts])
+        for name in problem.inputs
+    }
+    excesses = np.concatenate([excess for _, excess in parts])
+    doubts = oracle.vouch(problem, points, excesses, witnesses=witnesses, explore=True)
+    return _Check(doubts, bounds[0], points)
+
+
+def _range(lower: Array, upper: Array) -> float:
+    ends = np.concatenate([lower, upper])
+    ends = ends[np.abs(ends) < 1e99]
+    return float(np.ptp(ends)) + 1e-300 if len(ends) else 1.0
+
+
+def _misfit(stand_in: Cuts, referee: Cuts, levels: Array, tolerance: float) -> float:
+    """How far the stand-in's figures are from the kriging's, in units of what is allowed."""
+    ours, theirs = (float(each.possibility()[0]) for each in (stand_in, referee))
+    box = referee.box(levels)
+    own, other = (
+        np.array([each.extreme(box, s)[0] for s in (1, -1)]) for each in (stand_in, referee)
+    )
+    with np.errstate(invalid="ignore"):
+        ends = np.nan_to_num(np.abs(own - other)).max() / (4 * _RANGE_SHARE * _range(*other))
+    return max(abs(ours - theirs) / max(theirs, _FLOOR), float(ends)) / tolerance
+
+
+def _eta(
+    cuts: Cuts, levels: Array, best: dict[str, float], oracle: Oracle, warnings: list[str]
+) -> Array:
+    """η reaches beyond the cuts, where a surrogate has no runs: give it only where it is sure."""
+
+    def columns(source: Cuts) -> Array:
+        worst = source.eta(levels)
+        return np.column_stack([worst, source.eta(levels, best) if best else worst])
+
+    eta = columns(cuts)
+    if oracle.tolerance:
+        sides = [
+            Cuts(cuts.problem, oracle.responses(side), True) for side in (PESSIMISTIC, OPTIMISTIC)
+        ]
+        with np.errstate(invalid="ignore"):
+            errors = np.max([np.abs(columns(side) - eta) for side in sides], axis=0)
+            unsure = np.isfinite(eta) & ~(errors <= 1.5 * oracle.tolerance * eta)
+        if unsure.any():
+            warnings.append(
+                "Some values of eta lie too far from the solver's runs, and are left out."
+            )
+        eta[unsure] = np.nan
+    return np.column_stack([levels, eta])
+
+
+def _sensitivities(cuts: Cuts, possibility: float) -> dict[str, Any]:
+    problem, responses = cuts.problem, cuts.responses
+    if responses.expensive:
+        return nothing()
+
+    def measure(case: Problem) -> float:
+        return float(Cuts(case, responses, rough=True).possibility()[0])
+
+    known = if_known(problem, measure, possibility, "possibility")
+    entry: dict[str, Any] = {"sensitivities": {"random": {}, "imprecise": known}}
+    if len(problem.failure.modes) > 1:
+        entry["modes"] = {
+            n: {"possibility": measure(problem.only(n))} for n in problem.failure.modes
+        }
+    return entry

@@ -1,0 +1,148 @@
+"""The command line. Its work is imported only when a command runs, so that help is instant."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from surrel.errors import SurrelError
+
+_PATH = click.Path(path_type=Path, readable=False)
+_study = click.argument("study", type=_PATH)
+_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else.")
+_seed = click.option("--seed", type=int, help="Replace the study's seed.")
+_workers = click.option("--workers", type=int, help="How many solver runs go on at once.")
+_set = click.option(
+    "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Replace a constant's value."
+)
+
+
+def _command(name: str) -> Callable[..., int]:
+    from surrel import commands
+
+    return getattr(commands, name)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="surrel")
+def surrel() -> None:
+    """Failure probabilities of slow solvers under random, fuzzy and interval uncertainty.
+
+    Exit status: 0 converged, 2 bad input, 3 the solver could not be used, 4 not converged.
+    """
+
+
+@surrel.command()
+@_study
+@_json
+@_seed
+@_workers
+@_set
+@click.option("--out", type=_PATH, help="The folder for the results; STUDY.out by default.")
+def run(**options: Any) -> int:
+    """Answer a study; write result.json and report.html."""
+    return _command("run")(**options)
+
+
+@surrel.command()
+@_study
+@_set
+def check(**options: Any) -> int:
+    """Validate a study, and run its solver once at the centre."""
+    return _command("check")(**options)
+
+
+@surrel.command()
+@_study
+@click.option("--runs", type=click.IntRange(1), help="How many points; the most, for ccd.")
+@click.option("--design", help="lhs, sobol, ccd, ccd-inscribed, ccd-faced or box-behnken.")
+@click.option("--points", type=_PATH, help="A CSV file of points to run, instead of a design.")
+@click.option("--failed", is_flag=True, help="Run the failed points again, instead of a design.")
+@_json
+@_seed
+@_workers
+@_set
+def campaign(**options: Any) -> int:
+    """Fill the cache with solver runs. Run it again to resume."""
+    return _command("campaign")(**options)
+
+
+@surrel.command()
+@_study
+@_seed
+@_workers
+@_set
+def ask(**options: Any) -> int:
+    """Print, as CSV, the points to run next with an external solver."""
+    return _command("ask")(**options)
+
+
+@surrel.command()
+@_study
+@click.argument("file", type=_PATH)
+def tell(**options: Any) -> int:
+    """Store the solver results in a CSV file."""
+    return _command("tell")(**options)
+
+
+@surrel.group()
+def cache() -> None:
+    """Look into the cache of solver runs."""
+
+
+@cache.command()
+@_study
+@_json
+def info(**options: Any) -> int:
+    """Summarise the cache."""
+    return _command("info")(**options)
+
+
+@cache.command()
+@_study
+def export(**options: Any) -> int:
+    """Print the solver's runs as CSV."""
+    return _command("export")(**options)
+
+
+@surrel.command()
+@click.argument("name", required=False)
+@click.argument("folder", metavar="[DIR]", type=_PATH, default=".")
+def init(name: str | None, folder: Path) -> None:
+    """Copy a shipped study with its adapter; with no NAME, list them."""
+    from surrel.study.shipped import copy_shipped, shipped_titles
+
+    if name is None:
+        for each, title in shipped_titles().items():
+            click.echo(f"{each:30}{title}")
+        return
+    paths = copy_shipped(name, folder)
+    click.echo(f"Copied {', '.join(map(str, paths))}\nNext: surrel run {paths[0]}")
+
+
+@surrel.command()
+def schema() -> int:
+    """Print the JSON Schema of a study file, for editors."""
+    return _command("schema")()
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or an ASCII locale has no β.
+        getattr(stream, "reconfigure", dict)(errors="replace")
+    try:
+        status = surrel.main(arguments, "surrel", standalone_mode=False)
+    except SurrelError as error:
+        click.echo(f"error: {error}", err=True)
+        status = error.exit_status
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except click.Abort:
+        click.echo(
+            "Interrupted. The finished runs are in the cache; run again to resume.", err=True
+        )
+        status = 130
+    sys.exit(status or 0)

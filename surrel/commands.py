@@ -1,0 +1,235 @@
+"""What each command of the command line does. Each returns the exit status."""
+
+import contextlib
+import json
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import get_args
+
+import click
+import numpy as np
+
+from surrel.api import Result
+from surrel.arrays import Array
+from surrel.campaign import Campaign, RunSettings, RunsNeeded, cache_export, cache_info
+from surrel.errors import InputError, SolverError
+from surrel.files.tables import csv_text, read_table
+from surrel.refinement.loop import first_design
+from surrel.report.terminal import TerminalProgress
+from surrel.schema import keyword, located
+from surrel.study.forms import StudyForm, json_schema
+from surrel.study.plan import Plan
+from surrel.study.reading import read_tables
+from surrel.study.results import FORMAT
+from surrel.study.runner import run_study
+from surrel.surrogates import designs
+
+NOT_CONVERGED = 4
+
+
+@contextlib.contextmanager
+def _planned(
+    study: Path, seed: int | None = None, workers: int | None = None, settings: Sequence[str] = ()
+) -> Iterator[tuple[Plan, TerminalProgress]]:
+    tables = read_tables(study)
+    with located(str(study)), contextlib.closing(TerminalProgress()) as progress:
+        form = StudyForm.parse(tables).overridden(seed, workers)
+        yield Plan(form, study.absolute().parent, dict(map(_setting, settings))), progress
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise InputError(f"--set: '{text}' is not NAME=NUMBER; write, say, t=4.5") from None
+
+
+def _campaign(plan: Plan, progress: TerminalProgress) -> Campaign:
+    if plan.solver is None:
+        raise InputError("solver: this command needs one; add [solver]")
+    return Campaign(plan.solver, plan.form.run, plan.folder, progress)
+
+
+def run(
+    study: Path, as_json: bool, seed: int | None, workers: int | None, settings: Sequence[str],
+    out: Path | None,
+) -> int:  # fmt: skip
+    with _planned(study, seed, workers, settings) as (plan, progress):
+        folder = out or study.with_suffix(".out")
+        if folder.is_file():
+            raise InputError(f"{folder} is a file; name a folder for the results with --out")
+        result = Result(run_study(plan, progress))
+    click.echo(result.to_json() if as_json else repr(result))
+    result.save(folder)
+    click.echo(f"Report: {folder / 'report.html'}", err=as_json)
+    return 0 if result.status == "converged" else NOT_CONVERGED
+
+
+def check(study: Path, settings: Sequence[str]) -> int:
+    with _planned(study, settings=settings) as (plan, progress):
+        values, runnable = (
+            dict(plan.variables.nominal),
+            plan.solver and not plan.solver.settings.external,
+        )
+        if plan.solver and (plan.problem or plan.calibration):
+            domain = plan.domain()
+            values = domain.variables.nominal | values
+            if domain.inputs and not plan.form.surrogate.is_none:
+                first_design(plan.form.surrogate, domain, plan.form.seed)
+        click.echo(f"{study} is valid.")
+        for warning in plan.warnings:
+            click.echo(f"Warning: {warning}")
+        if plan.solver:
+            click.echo(
+                f"Inputs at the centre: {_listed({n: values[n] for n in plan.solver.inputs})}"
+            )
+        if plan.solver and runnable:
+            with _campaign(plan, progress) as runs:
+                trial = runs.check([values[name] for name in plan.solver.inputs])
+            click.echo(f"Written: {', '.join(trial.written)} in {trial.folder}")
+            click.echo(f"Read: {_listed(trial.outputs)}")
+            values |= trial.outputs
+        if plan.problem and (runnable or not plan.problem.outputs):
+            margins = {
+                name: float(mode(values)) for name, mode in plan.problem.failure.modes.items()
+            }
+            click.echo(f"At the centre: {_listed(margins)} (failure is below 0)")
+    return 0
+
+
+def _listed(values: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.7g}" for name, value in values.items())
+
+
+def campaign(
+    study: Path, runs: int | None, design: str | None, points: Path | None, failed: bool,
+    as_json: bool, seed: int | None, workers: int | None, settings: Sequence[str],
+) -> int:  # fmt: skip
+    if [bool(runs or design), bool(points), failed].count(True) != 1:
+        raise InputError(
+            "give one of --runs N (with --design, if you like), --points FILE and --failed"
+        )
+    with (
+        _planned(study, seed, workers, settings) as (plan, progress),
+        _campaign(plan, progress) as cache,
+    ):
+        if failed:
+            known = cache.known()
+            wanted = known.inputs[known.failed]
+        else:
+            wanted = _listed_points(plan, points) if points else _design_points(plan, runs, design)
+        try:
+            made = cache.evaluate(wanted, "campaign", retry_failed=failed)
+        except RunsNeeded as needed:
+            click.echo(cache.ask(needed), nl=False)
+            raise
+        new = cache.new_runs
+    counts = {"new": new, "cached": len(made) - new, "failed": int(made.failed.sum())}
+    text = "Solver runs: {new} new, {cached} cached, {failed} failed".format(**counts)
+    click.echo(json.dumps({"format": FORMAT, "solver_runs": counts}) if as_json else text)
+    return 0
+
+
+def _design_points(plan: Plan, runs: int | None, design: str | None) -> Array:
+    try:
+        kind = keyword(
+            design or plan.form.surrogate.design, [*get_args(designs.Design)], "--design"
+        )
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if kind in designs.SIZED and not runs:
+        raise InputError(f"--design {kind} needs a size; add --runs N")
+    domain = plan.domain()
+    points = domain.at(designs.design(kind, domain.dimension, runs or 0, plan.form.seed), even=True)
+    if runs and len(points) > runs:
+        raise InputError(
+            f"--design {kind} has {len(points)} points here; raise --runs, or leave it out"
+        )
+    return points
+
+
+def _listed_points(plan: Plan, path: Path) -> Array:
+    """A constant input may be left out of the file."""
+    assert plan.solver
+    inputs, constants = plan.solver.inputs, plan.variables.constants
+    table = read_table(path, [name for name in inputs if name not in constants])
+    columns = [
+        table.column(name)
+        if table.has(name) or name not in constants
+        else np.full(len(table.lines), constants[name])
+        for name in inputs
+    ]
+    return np.column_stack(columns)
+
+
+def ask(study: Path, seed: int | None, workers: int | None, settings: Sequence[str]) -> int:
+    with _planned(study, seed, workers, settings) as (plan, progress):
+        if not (plan.solver and plan.solver.settings.external):
+            raise InputError("solver: ask is for external = true; otherwise use surrel run")
+        try:
+            run_study(plan, progress)
+        except RunsNeeded as needed:
+            with _campaign(plan, progress) as cache:
+                click.echo(cache.ask(needed), nl=False)
+            return 0
+        click.echo(csv_text([*plan.solver.inputs, *plan.solver.outputs], []), nl=False)
+    click.echo(f"No more runs are needed. For the result: surrel run {study}", err=True)
+    return 0
+
+
+def tell(study: Path, file: Path) -> int:
+    with _planned(study) as (plan, progress), _campaign(plan, progress) as cache:
+        told = cache.tell(file)
+    click.echo(
+        f"Stored {told.stored} good and {told.failed} failed runs; {told.known} were known, and "
+        f"{told.pending} asked points still have no result."
+    )
+    return 0
+
+
+@contextlib.contextmanager
+def _cache_of(study: Path) -> Iterator[Campaign | RunSettings]:
+    """The campaign; or, on a machine without the solver, only where its cache is."""
+    with contextlib.ExitStack() as stack:
+        try:
+            plan, progress = stack.enter_context(_planned(study))
+        except SolverError:
+            yield StudyForm.parse(read_tables(study)).run
+        else:
+            yield stack.enter_context(_campaign(plan, progress))
+
+
+def info(study: Path, as_json: bool) -> int:
+    with _cache_of(study) as cache:
+        found = cache.info() if isinstance(cache, Campaign) else cache_info(cache, study.parent)
+    if as_json:
+        click.echo(json.dumps(found, indent=2))
+        return 0
+    click.echo(
+        f"{found['path']}: format {found['format']}, {found['runs']} runs, {found['bytes']:,} bytes"
+    )
+    for solver in found["solvers"]:
+        current = " (this study's)" if solver["current"] else ""
+        click.echo(f"{solver['fingerprint']}{current}: {solver['kind']} {solver['source']}")
+        click.echo(f"  {', '.join(solver['inputs'])} -> {', '.join(solver['outputs'])}")
+        click.echo(
+            "  {good} good, {failed} failed, {pending} asked for; {seconds:g} s; {last}".format(
+                **solver
+            )
+        )
+        for reason, count in solver["reasons"].items():
+            click.echo(f"  {count} failed: {reason.splitlines()[0]}")
+    return 0
+
+
+def export(study: Path) -> int:
+    with _cache_of(study) as cache:
+        text = cache.export() if isinstance(cache, Campaign) else cache_export(cache, study.parent)
+    click.echo(text.encode(), nl=False)
+    return 0
+
+
+def schema() -> int:
+    click.echo(json.dumps(json_schema(), indent=2))
+    return 0

@@ -1,0 +1,1 @@
+"""Results for people: the terminal's summary, plots and the HTML report."""

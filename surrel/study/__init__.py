@@ -1,0 +1,1 @@
+"""A study: its file, its validation, and the questions that it asks."""

@@ -1,0 +1,258 @@
+"""Fuzzy constants from interval or fuzzy measurements, after Pownuk."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surrel.analysis.entries import status
+from surrel.arrays import Array
+from surrel.errors import InputError, suggest
+from surrel.expressions import Expression
+from surrel.files.tables import read_table
+from surrel.models.failure import Failure
+from surrel.models.problem import Problem, Responses
+from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
+from surrel.schema import located
+from surrel.solvers import Solver
+from surrel.study.fitting import Extreme, LeastSquares
+from surrel.study.forms import CalibrateForm
+from surrel.surrogates.domain import Domain
+from surrel.variables.collection import Variables, check_name, read_variables
+from surrel.variables.fuzzy import Flanked, Fuzzy, Measured
+
+MAX_ROWS = 10_000
+_MOST_LEVELS = 12
+# A cut's ends may be off by this share of the surrogate's tolerance, times the widest cut.
+_WIDTH_SHARE = 0.1
+
+
+class Calibration:
+    def __init__(self, form: CalibrateForm, folder: Path) -> None:
+        self.form = form
+        with located("calibrate.model"):
+            self.model = Expression(form.model)
+        with located("calibrate.data"):
+            self.table = read_table(folder / form.data, form.observed)
+            if len(self.table.lines) > MAX_ROWS:
+                raise InputError(f"at most {MAX_ROWS} rows are supported; thin them out")
+        for name in form.constants:
+            with located(f"calibrate.constants.{name}"):
+                check_name(name)
+        for name, (lower, upper) in form.bounds.items():
+            if name not in form.constants:
+                raise InputError(
+                    f"calibrate.bounds: '{name}' is not fitted; {suggest(name, form.constants)}"
+                )
+            if not lower <= form.constants[name] <= upper:
+                raise InputError(f"calibrate.bounds: '{name}' starts outside them; move its start")
+
+    @property
+    def names(self) -> list[str]:
+        """Those to which the calibration itself gives values."""
+        return [*self.form.constants, *filter(None, self.table.names)]
+
+    def has(self, name: str) -> bool:
+        return name in self.form.constants or self.table.has(name)
+
+    def bind(self, variables: Variables, solver: Solver | None) -> None:
+        """Give each name its source: a fitted constant, a column, a variable or the solver."""
+        form, defined = self.form, [*variables.definitions, *self.names]
+        used = self.model.names(defined)
+        outputs = tuple(name for name in used if solver and name in solver.outputs)
+        inputs = solver.inputs if solver and outputs else ()
+        needed = [name for name in dict.fromkeys([*used, *inputs]) if name not in outputs]
+        if unused := [name for name in form.constants if name not in needed]:
+            raise InputError(
+                f"calibrate.constants: the model does not use '{unused[0]}'; remove it"
+            )
+        free = [name for name in needed if name not in form.constants]
+        # A column may differ in letter case only from a name that is nothing else.
+        columns = [n for n in free if n in self.names or (n not in defined and self.table.has(n))]
+        if unknown := [name for name in free if name not in columns and name not in defined]:
+            raise InputError(
+                f"calibrate.model: unknown name '{unknown[0]}'; {suggest(unknown[0], defined)}"
+            )
+        with located("calibrate.data"):
+            self._group(columns)
+        entries: dict[str, Any] = {n: variables.nominal[n] for n in free if n not in columns}
+        self.held = [name for name in entries if name not in variables.constants]
+        entries |= {
+            n: {"interval": [each.min(), each.max()]} for n, each in self.conditions.items()
+        }
+        entries |= {name: {"interval": self._range(name, 1.5)} for name in form.constants}
+        self.problem = Problem(
+            read_variables(entries, (), Path()), Failure({"": self.model}, ((0,),)), inputs, outputs
+        )
+
+    def _group(self, columns: list[str]) -> None:
+        """Intervals measured under the same conditions form one fuzzy observation."""
+        table, form = self.table, self.form
+        observed = np.column_stack([table.column(name) for name in form.observed])
+        conditions = np.array([table.column(name) for name in columns]).reshape(-1, len(observed)).T
+        rows = np.array([f"{form.data} line {line}" for line in table.lines])
+        self.observations: list[Fuzzy] = []
+        if len(form.observed) == 2:
+            conditions, groups = np.unique(conditions, axis=0, return_inverse=True)
+            for group in groups.ravel() == np.arange(len(conditions))[:, None]:
+                self.observations.append(Measured(observed[group], rows[group].tolist()))
+        for points, row in zip(observed, rows, strict=True) if len(form.observed) > 2 else ():
+            with located(row):
+                self.observations.append(Flanked(points[[0, 1, -2, -1]].tolist()))
+        self.conditions = dict(zip(columns, conditions.T, strict=True))
+        if len(self.observations) < len(form.constants):
+            raise InputError(
+                f"{len(form.constants)} constants need measurements under as many conditions, "
+                f"not {len(self.observations)}; add rows, or fit fewer"
+            )
+
+    def _range(self, name: str, factor: float) -> list[float]:
+        start = self.form.constants[name]
+        return list(
+            self.form.bounds.get(
+                name, sorted([start / factor, start * factor]) if start else (-factor, factor)
+            )
+        )
+
+    def domain(self) -> Domain:
+        return Domain(self.problem.variables, self.problem.inputs)
+
+    def _levels(self) -> Array:
+        """Those that describe the result: where the cuts jump, if they do."""
+        steps = [each.steps[1:] for each in self.observations if each.steps is not None]
+        levels = np.unique(np.concatenate(steps).round(12)) if steps else np.linspace(0, 1, 5)
+        return levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))]
+
+    def _values(self, constants: Array) -> dict[str, Any]:
+        fitted = dict(zip(self.form.constants, constants.T[:, :, None], strict=True))
+        return {**self.problem.variables.constants, **self.conditions, **fitted}
+
+    def _predict(self, responses: Responses, constants: Array) -> Array:
+        predicted = responses.g(self.problem, self._values(constants))
+        return np.broadcast_to(predicted, (len(constants), len(self.observations)))
+
+    def _fitter(self, responses: Responses, rough: bool = False) -> LeastSquares:
+        # A solver is never sent further than a factor of ten from the start.
+        factor = 10.0 if self.problem.outputs else np.inf
+        bounds = np.array(
+            [
+                self._range(name, factor)
+                if name in self.form.bounds or self.problem.outputs
+                else (-np.inf, np.inf)
+                for name in self.form.constants
+            ]
+        ).T
+        start = np.array(list(self.form.constants.values()))
+        if not np.isfinite(self._predict(responses, start[None])).all():
+            raise InputError("calibrate.constants: the model is undefined at the start; change it")
+        model, noisy = partial(self._predict, responses), bool(self.problem.outputs)
+        starts = 0 if rough else 1 if responses.expensive else 4
+        fitter = LeastSquares(model, start, bounds, noisy, starts)
+        fitter.centre_on(np.array([each.nominal for each in self.observations]))
+        return fitter
+
+    def _ends(self, fitter: LeastSquares, level: float) -> list[tuple[Extreme, Extreme]]:
+        return fitter.extremes(*np.array([each.cut(level) for each in self.observations]).T)
+
+    def _check(self, oracle: Oracle, levels: Array) -> tuple[tuple[str, ...], Any, Array, Array]:
+        """Carry the surrogate's error at the extreme fits over to the constants."""
+        fitter = self._fitter(oracle.responses(), rough=not oracle.thorough)
+        ends = [self._ends(fitter, level) for level in np.unique(levels[[0, -1]])]
+        widest = np.array([[end.constants[j] for end in pair] for j, pair in enumerate(ends[0])])
+        allowed = (
+            _WIDTH_SHARE
+            * oracle.tolerance
+            * np.maximum(np.ptp(widest, axis=1), 0.01 * fitter.scale)
+        )
+        every = [(j, end) for cut in ends for j, pair in enumerate(cut) for end in pair]
+        constants = np.array([end.constants for _, end in every])
+        low, high = (
+            self._predict(oracle.responses(s), constants) for s in (PESSIMISTIC, OPTIMISTIC)
+        )
+        errors = (
+            np.array([np.abs(end.slopes[j]) / allowed[j] for j, end in every]) * (high - low) / 2
+        )
+        excess = errors * (errors.sum(axis=1) / (errors.max(axis=1) + 1e-300))[:, None]
+        values = self._values(constants)
+        points = {n: np.broadcast_to(values[n], errors.shape).ravel() for n in self.problem.inputs}
+        witness = int(np.abs(every[0][1].slopes[0]).argmax())
+        doubts = oracle.vouch(
+            self.problem, points, excess.ravel(), witnesses=[witness, witness + errors.shape[1]]
+        )
+        return doubts, points, widest, allowed
+
+    def solve(self, oracle: Oracle) -> dict[str, Any]:
+        own, points = self._levels(), None
+        doubts: tuple[str, ...] = ()
+        reported = np.unique(self.form.alphas or own)
+        levels = np.unique([*own, *reported])
+        if oracle.tolerance:
+            doubts, points, widest, allowed = self._check(oracle, levels)
+            if not oracle.thorough:
+                return {}
+        fitter = self._fitter(oracle.stand_in(points))
+        ends = [self._ends(fitter, level) for level in levels]
+        cuts = np.array(
+            [[[e.constants[j] for e in pair] for j, pair in enumerate(cut)] for cut in ends]
+        )
+        if points and not doubts:
+            misfit = float(np.max(np.abs(cuts[0] - widest) / (4 * allowed[:, None])))
+            doubts = oracle.vouch(
+                self.problem, points, np.zeros(len(next(iter(points.values())))), misfit
+            )
+        # Round-off must not let a higher cut stick out of a lower one.
+        cuts[..., 0] = np.minimum.accumulate(cuts[::-1].min(axis=2))[::-1]
+        cuts[..., 1] = np.maximum.accumulate(cuts[::-1].max(axis=2))[::-1]
+        constants = {
+            name: {
+                "value": fitter.start[j],
+                "cuts": np.column_stack([levels, cuts[:, j]])[np.isin(levels, reported)],
+                "monotone": all(end.monotone for cut in ends for end in cut[j]),
+                "variable": self._variable(name, own, cuts[np.isin(levels, own), j]),
+            }
+            for j, name in enumerate(self.form.constants)
+        }
+        faults = [*doubts, *self._faults(fitter, cuts[0])]
+        summary = {
+            "status": status(not faults),
+            "warnings": faults + self._notes(fitter, levels[0]),
+        }
+        return {"constants": constants, "calibration": summary}
+
+    def _faults(self, fitter: LeastSquares, widest: Array) -> list[str]:
+        faults = []
+        if not fitter.is_determined():
+            faults.append(
+                "The data cannot tell the constants apart; fit fewer, or vary the conditions."
+            )
+        touching = np.isclose(widest, fitter.bounds.T, rtol=1e-5, atol=0).any(axis=1)
+        for name in np.array(list(self.form.constants))[touching]:
+            faults.append(f"The fit of {name} reaches its bound; set wider calibrate.bounds.")
+        return faults
+
+    def _notes(self, fitter: LeastSquares, level: float) -> list[str]:
+        lower, upper = np.array([each.cut(level) for each in self.observations]).T
+        predicted, notes = fitter.model(fitter.start[None])[0], []
+        slack = 1e-4 * np.abs(predicted)
+        if missed := np.count_nonzero((predicted < lower - slack) | (predicted > upper + slack)):
+            notes.append(
+                f"The best fit misses {missed} of the {len(lower)} observations; the cuts leave "
+                "out that error of the model."
+            )
+        if self.held:
+            notes.append(f"The fit holds {', '.join(self.held)} at the central value.")
+        return notes
+
+    def _variable(self, name: str, levels: Array, cuts: Array) -> str:
+        """A line for `[variables]`. Measured intervals give a staircase."""
+        if self.observations[0].steps is not None:
+            levels, cuts = np.r_[0, np.repeat(levels, 2)[:-1]], np.repeat(cuts, 2, axis=0)
+        rows = [
+            *zip(cuts[:, 0], levels, strict=True),
+            *zip(cuts[::-1, 1], levels[::-1], strict=True),
+        ]
+        points = ", ".join(f"[{x:.7g}, {level:.6g}]" for x, level in rows)
+        key = name if name.isascii() else json.dumps(name, ensure_ascii=False)
+        return f'{key} = {{ fuzzy = "table", points = [{points}] }}'

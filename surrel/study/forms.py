@@ -1,0 +1,139 @@
+"""The tables of a study file, as written, and their JSON Schema for editors."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+from pydantic.json_schema import models_json_schema
+
+from surrel.analysis.settings import Analysis
+from surrel.campaign.settings import RunSettings
+from surrel.models.failure import FailureForm
+from surrel.refinement.settings import SurrogateSettings
+from surrel.schema import Table
+from surrel.solvers.settings import SolverSettings
+from surrel.variables.forms import FORMS
+
+DEFAULT_ANALYSIS = "reliability"
+Bounds = dict[str, tuple[float, float]]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+
+
+def _rising(bounds: Bounds) -> Bounds:
+    for name, (lower, upper) in bounds.items():
+        if not lower < upper:
+            raise ValueError(f"'{name}' needs [lo, hi] with lo below hi")
+    return bounds
+
+
+class OptimizeForm(Table):
+    """The best design that is still safe enough."""
+
+    minimize: str | None = None
+    """A formula over constants and solver outputs; uncertain variables are at their centres."""
+    maximize: str | None = None
+    bounds: Annotated[Bounds, Field(min_length=1, max_length=30)]
+    """[lo, hi] for each constant to choose."""
+    limits: Annotated[dict[str, Probability | dict[str, Probability]], Field(min_length=1)]
+    """The most pf, or possibility, for an analysis, a mode, or "analysis.mode"."""
+    constraints: list[str] = Field(default_factory=list, max_length=200)
+    """Inequalities such as "h <= 3 * b"."""
+
+    _bounds = field_validator("bounds")(_rising)
+
+    @model_validator(mode="after")
+    def _one_goal(self) -> Self:
+        if (self.minimize is None) == (self.maximize is None):
+            raise ValueError("give either minimize or maximize")
+        return self
+
+
+class CalibrateForm(Table):
+    """Fuzzy constants from imprecise measurements."""
+
+    data: str
+    """A CSV file with a header: a row for each measurement."""
+    model: str
+    """What was measured, as a formula over the constants, the columns and solver outputs."""
+    observed: list[str] = Field(min_length=2, max_length=4)
+    """The columns of an interval's ends, or of a triangle's or a trapezoid's points."""
+    constants: Annotated[dict[str, float], Field(min_length=1, max_length=30)]
+    """The constants to fit, with their starting values."""
+    bounds: Bounds = Field(default_factory=dict)
+    """[lo, hi] for any of them."""
+    alphas: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(
+        None, min_length=1, max_length=200
+    )
+    """The levels to report; by default those at which the data's cuts change."""
+
+    _bounds = field_validator("bounds")(_rising)
+
+
+class StudyForm(Table):
+    """A surrel study."""
+
+    title: str = ""
+    seed: int = Field(0, ge=0, le=2**62)
+    """The same seed gives the same result."""
+    correlation: list[tuple[str, str, float]] = Field(default_factory=list)
+    """[name, name, Pearson's coefficient] rows, for random variables."""
+    variables: dict[str, Any] = Field(default_factory=dict)
+    solver: SolverSettings | None = None
+    failure: FailureForm | None = None
+    surrogate: SurrogateSettings = Field(default_factory=SurrogateSettings.model_construct)
+    run: RunSettings = Field(default_factory=RunSettings.model_construct)
+    analysis: dict[str, Analysis] = Field(default_factory=dict, max_length=200)
+    sweep: dict[str, Annotated[list[float], Field(min_length=1)]] = Field(default_factory=dict)
+    """The values of each constant; every combination is analysed."""
+    optimize: OptimizeForm | None = None
+    calibrate: CalibrateForm | None = None
+
+    def overridden(self, seed: int | None, workers: int | None) -> Self:
+        """With what the command line, or a call, sets instead."""
+        changes: dict[str, Any] = {}
+        if seed is not None:
+            changes["seed"] = StudyForm.parse({"seed": seed, "failure": {"g": ""}}).seed
+        if workers is not None:
+            checked = RunSettings.parse({"workers": workers}).workers
+            changes["run"] = self.run.model_copy(update={"workers": checked})
+        return self.model_copy(update=changes)
+
+    @field_validator("analysis", mode="before")
+    @classmethod
+    def _named(cls, tables: Any) -> Any:
+        if isinstance(tables, Mapping) and tables:
+            unnamed = not any(isinstance(table, Mapping) for table in tables.values())
+            return {DEFAULT_ANALYSIS: tables} if unnamed else tables
+        return tables
+
+    @field_validator("variables")
+    @classmethod
+    def _no_stray_key(cls, variables: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(variables.get("correlation"), list):
+            raise ValueError("move 'correlation' to the top of the file, above the first [table]")
+        return variables
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        analysed = self.calibrate is None or self.analysis or self.sweep or self.optimize
+        if analysed and self.failure is None:
+            raise ValueError('failure: this is required; add [failure] with g = "R - S", say')
+        return self
+
+
+def json_schema() -> dict[str, Any]:
+    tables = [(form, "validation") for form in (StudyForm, *FORMS.values())]
+    definitions = models_json_schema(tables)[1]["$defs"]  # type: ignore[arg-type]
+    schema = definitions.pop("StudyForm")
+    scipy = {
+        "properties": {"random": {"pattern": r"^scipy\."}},
+        "required": ["random"],
+        "type": "object",
+    }
+    forms = [{"$ref": f"#/$defs/{form.__name__}"} for form in FORMS.values()]
+    entry = {"anyOf": [{"type": "number"}, {"type": "string"}, *forms, scipy]}
+    properties = schema["properties"]
+    properties["variables"]["additionalProperties"] = entry
+    properties["analysis"] = {"anyOf": [properties["analysis"], {"$ref": "#/$defs/Analysis"}]}
+    dialect = "https://json-schema.org/draft/2020-12/schema"
+    return {"$schema": dialect, **schema, "title": "surrel study", "$defs": definitions}

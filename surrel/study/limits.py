@@ -1,0 +1,112 @@
+"""A cap on pf or on the possibility of failure, as a smooth constraint on a design."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surrel.analysis import analyse
+from surrel.analysis.probability import reduce
+from surrel.analysis.settings import Analysis
+from surrel.errors import InputError, suggest
+from surrel.estimators.proposal import quantile, search
+from surrel.models.failure import Failure
+from surrel.models.margin import Margin
+from surrel.models.possibility import Cuts
+from surrel.models.problem import Problem, Responses
+from surrel.refinement.oracle import Oracle
+
+# Positive where the limit is met, and of order one.
+Slack = Callable[[Problem], float]
+# The quantile of the margin is averaged over this factor on either side of the cap.
+_WINDOW = 1.15
+
+
+@dataclass(frozen=True)
+class Limit:
+    name: str
+    analysis: Analysis
+    mode: str | None
+    cap: float
+
+    def _part(self, problem: Problem) -> Problem:
+        return problem.only(self.mode) if self.mode else problem
+
+    def slack(self, near: Problem, responses: Responses, cap: float, size: int, seed: int) -> Slack:
+        """pf is below `cap` exactly where that quantile of the margin is positive.
+
+        Unlike pf, the quantile has a slope at every design, however safe or unsafe.
+        """
+        if self.analysis.model == "possibility":
+            return self._cut_slack(near, responses, cap)
+        centre = Margin(self._part(near), reduce(near, self.analysis), responses)
+        u, weights = np.empty((1, 0)), np.ones(1)
+        if centre.dimension:
+            generator = np.random.default_rng(seed)
+            size = size // (4 if centre.plan.evaluations > 8 else 1)
+            found = search(centre, centre.dimension, 1024, generator, target=cap)
+            u, weights = found.proposal.draw(size, generator)
+        values = np.clip(centre(u), -1e50, 1e50)
+        ends = [quantile(values, weights, level) for level in (cap, min(20 * cap, (1 + cap) / 2))]
+        scale = _scale(ends[1] - ends[0], ends[0])
+
+        def slack(case: Problem) -> float:
+            margin = Margin(self._part(case), reduce(case, self.analysis), responses)
+            margin.plan = centre.plan
+            values = np.clip(margin(u) / scale, -1e4, 1e4)
+            order = np.argsort(values)
+            below = np.clip(np.cumsum(weights[order]), cap / _WINDOW, cap * _WINDOW)
+            shares = np.diff(np.log(below), prepend=np.log(cap / _WINDOW))
+            return float(np.arcsinh(shares @ values[order] / shares.sum()))
+
+        return slack
+
+    def _cut_slack(self, near: Problem, responses: Responses, cap: float) -> Slack:
+        def least(case: Problem, level: float) -> float:
+            cuts = Cuts(self._part(case), responses, rough=responses.cost > 3)
+            box = cuts.box(np.array([level]))
+            return float(np.clip(cuts.extreme(box)[0] - box.threshold, -1e50, 1e50)[0])
+
+        at_cap = least(near, cap)
+        scale = _scale(least(near, 1.0) - at_cap, at_cap)
+        return lambda case: float(np.arcsinh(np.clip(least(case, cap) / scale, -1e4, 1e4)))
+
+    def reached(self, problem: Problem, oracle: Oracle, seed: int) -> tuple[float | None, bool]:
+        """The capped figure, as its analysis computes it; and whether the surrogate is in doubt."""
+        part = self._part(problem)
+        if self.analysis.model == "possibility":
+            entry = analyse(part, self.analysis, oracle, seed)
+            return entry.get("possibility"), entry["status"] != "converged"
+        reduction, options = reduce(part, self.analysis), self.analysis.options(seed)
+        estimate = oracle.probability(part, reduction, self.analysis.method, options, self.cap)
+        return estimate.pf, estimate.doubted
+
+
+def _scale(spread: float, value: float) -> float:
+    return next((abs(each) for each in (spread, value) if 0 < abs(each) < 1e49), 1.0)
+
+
+def read_limits(
+    written: Mapping[str, Any], analyses: Mapping[str, Analysis], failure: Failure
+) -> list[Limit]:
+    caps: dict[str, float] = {}
+    for name, value in written.items():
+        nested = value.items() if isinstance(value, dict) else [("", value)]
+        caps |= {f"{name}.{mode}" if mode else name: cap for mode, cap in nested}
+    targets: dict[str, tuple[str, str | None]] = {}
+    for name in analyses:
+        for mode in failure.modes:
+            targets[f"{name}.{mode}"] = name, mode
+            if len(analyses) == 1:
+                targets[mode] = name, mode
+    targets |= {name: (name, None) for name in analyses}
+    limits = []
+    for name, cap in caps.items():
+        if name not in targets:
+            raise InputError(f"there is no analysis or mode '{name}'; {suggest(name, targets)}")
+        analysis = analyses[targets[name][0]]
+        if analysis.model in ("interference", "pf-membership"):
+            raise InputError(f"{analysis.model} gives no single pf to limit; use another model")
+        limits.append(Limit(name, analysis, targets[name][1], cap))
+    return limits

@@ -1,0 +1,162 @@
+"""A study checked as a whole, before any solver run."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from itertools import product
+from math import isfinite, prod
+from pathlib import Path
+from typing import Any
+
+from surrel.analysis.settings import Analysis
+from surrel.errors import InputError, suggest
+from surrel.expressions import Expression
+from surrel.models.applicability import check_model
+from surrel.models.failure import Failure
+from surrel.models.problem import Problem
+from surrel.schema import located
+from surrel.solvers import Solver, build_solver
+from surrel.study.calibration import Calibration
+from surrel.study.forms import DEFAULT_ANALYSIS, StudyForm
+from surrel.study.optimisation import Optimisation
+from surrel.surrogates.domain import Domain
+from surrel.variables.collection import Variables, read_variables
+
+MAX_CASES = 2000
+
+
+class Plan:
+    def __init__(
+        self, form: StudyForm, folder: Path, values: Mapping[str, float] | None = None
+    ) -> None:
+        """`values` replace those of constants, as `--set` does."""
+        self.form, self.folder, self.values = form, folder, dict(values or {})
+        self.warnings: list[str] = []
+        variables = read_variables(form.variables, form.correlation, folder)
+        with located("--set"):
+            _require_constants(self.values, variables)
+            if not all(map(isfinite, self.values.values())):
+                raise InputError("a value must be a finite number")
+            self.variables = variables.fixing(self.values) if self.values else variables
+        self.failure = Failure.read(form.failure) if form.failure else None
+        self.analyses = dict(form.analysis or {DEFAULT_ANALYSIS: Analysis.parse({})})
+        self.optimisation = self.calibration = None
+        if form.optimize and self.failure:
+            with located("optimize.bounds"):
+                _require_constants(form.optimize.bounds, variables)
+            self.optimisation = Optimisation(form.optimize, self.analyses, self.failure)
+        if form.calibrate:
+            self.calibration = Calibration(form.calibrate, folder)
+        self.solver = self._build_solver()
+        if self.calibration:
+            self.calibration.bind(self.variables, self.solver)
+        self.cases = self._cases()
+        self.problem = self._build_problem(self.failure) if self.failure else None
+
+    def _formulas(self) -> dict[str, Expression]:
+        """Those over the variables and the solver's outputs, by their key."""
+        formulas = {}
+        for name, mode in self.failure.modes.items() if self.failure else ():
+            named = self.form.failure and self.form.failure.modes
+            formulas[f"failure.modes.{name}" if named else "failure.g"] = mode
+        return formulas | (self.optimisation.formulas if self.optimisation else {})
+
+    def _build_solver(self) -> Solver | None:
+        form, known = self.form, list(self.variables.definitions)
+        if form.solver is None:
+            if "type" in form.surrogate.model_fields_set and not form.surrogate.is_none:
+                raise InputError("surrogate.type: there is no [solver] to stand in for; remove it")
+            if form.surrogate.model_fields_set - {"type"}:
+                self.warnings.append("[surrogate] has no effect, as the study has no [solver].")
+            return None
+        wanted = [n for each in self._formulas().values() for n in each.names() if n not in known]
+        if self.calibration:
+            known += self.calibration.names
+            wanted += [n for n in self.calibration.model.names() if not self.calibration.has(n)]
+        integers = [name for name, entry in form.variables.items() if type(entry) is int]
+        wanted = [name for name in dict.fromkeys(wanted) if name not in known]
+        return build_solver(form.solver, self.folder, known, wanted, integers)
+
+    def _cases(self) -> list[dict[str, float]]:
+        sweep = {n: [self.values[n]] if n in self.values else v for n, v in self.form.sweep.items()}
+        with located("sweep"):
+            _require_constants(sweep, self.variables)
+            if prod(map(len, sweep.values())) > MAX_CASES:
+                raise InputError(
+                    f"at most {MAX_CASES} combinations are supported; list fewer values"
+                )
+            if self.form.optimize and (both := set(sweep) & set(self.form.optimize.bounds)):
+                raise InputError(f"'{min(both)}' is also in optimize.bounds; remove it from one")
+        return [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
+
+    def _build_problem(self, failure: Failure) -> Problem:
+        defined = self.variables.definitions
+        outputs = self.solver.outputs if self.solver else ()
+        for key, formula in self._formulas().items():
+            with located(key):
+                formula.require([*defined, *outputs])
+        used = {name for formula in self._formulas().values() for name in formula.names(defined)}
+        outputs = tuple(name for name in outputs if name in used)
+        inputs = self.solver.inputs if self.solver and outputs else ()
+        if self.solver and not outputs and not self.calibration:
+            names = ", ".join(self.solver.outputs)
+            raise InputError(
+                f"failure: g uses no output of the solver ({names}); use one, or remove [solver]"
+            )
+        if missing := [name for name in inputs if name not in defined]:
+            raise InputError(f"variables: the solver's input '{missing[0]}' has no value; add it")
+        variables = self.variables.only([*inputs, *(used - set(outputs))])
+        idle = [*self.variables.random, *self.variables.imprecise]
+        if idle := [name for name in idle if name not in variables.definitions]:
+            self.warnings.append(f"Neither g nor the solver uses {', '.join(idle)}.")
+        problem = Problem(variables, failure, inputs, outputs)
+        self._check_cases(problem)
+        return problem
+
+    def _check_cases(self, problem: Problem) -> None:
+        cases = self.cases
+        if self.optimisation:
+            if problem.outputs and self.form.surrogate.is_none:
+                raise InputError('surrogate.type: [optimize] needs a surrogate; use "kriging"')
+            cases = [case | design for case in cases for design in self.optimisation.extremes()]
+        for case in cases:
+            with located(", ".join(f"{name} = {value:g}" for name, value in case.items())):
+                fixed = problem.fixing(case)
+                _ = fixed.state
+                for name, analysis in self.analyses.items():
+                    with located(f"analysis.{name}"):
+                        check_model(fixed, analysis.model, analysis.bound)
+
+    def domain(self) -> Domain:
+        """Where the solver's inputs lie, over all the cases and designs."""
+        if self.problem is None or not self.problem.outputs:
+            assert self.calibration
+            return self.calibration.domain()
+        columns = {name: [case[name] for case in self.cases] for name in self.cases[0]}
+        ranges = {name: (min(values), max(values)) for name, values in columns.items()}
+        ranges |= self.form.optimize.bounds if self.form.optimize else {}
+        return Domain(self.problem.fixing(self.cases[0]).variables, self.problem.inputs, ranges)
+
+    def purpose(self, question: str) -> str:
+        """A label for the runs made for this study; a larger budget leaves it as it is."""
+        asked = {"seed", "correlation", "failure", "analysis", "sweep", "optimize", "calibrate"}
+        forms = {name: each.form.model_dump() for name, each in self.variables.definitions.items()}
+        content = [self.form.model_dump(include=asked), forms, self.values, self.variables.nominal]
+        regressor = self.form.surrogate.regressor
+        text = json.dumps([content, regressor and regressor.name], default=_type_name)
+        return f"{question} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
+
+
+def _type_name(value: Any) -> str:
+    return type(value).__name__
+
+
+def _require_constants(names: Mapping[str, Any], variables: Variables) -> None:
+    for name in names:
+        if name in variables.definitions and name not in variables.constants:
+            raise InputError(
+                f"'{name}' is uncertain, and only constants can be varied; give it a parameter "
+                f'such as mean = "{name}_mean", and vary that'
+            )
+        if name not in variables.constants:
+            raise InputError(f"there is no constant '{name}'; {suggest(name, variables.constants)}")

@@ -1,0 +1,119 @@
+"""The content of result.json."""
+
+import math
+import platform
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from surrel.analysis.entries import CONVERGED, status
+from surrel.arrays import Array
+from surrel.refinement.knowledge import WILD, Knowledge
+from surrel.refinement.settings import SurrogateSettings
+from surrel.study.plan import Plan
+from surrel.surrogates.transforms import Scaling
+
+FORMAT = 1
+
+
+def assemble(
+    plan: Plan, answers: dict[str, Any], counts: dict[str, int], run_warnings: list[str]
+) -> dict[str, Any]:
+    answers = strict(answers)
+    for entry in analyses_in(answers):
+        entry["warnings"] += run_warnings
+    for case in [answers, *answers.get("sweep", ())]:
+        if "optimum" in case:
+            case["optimum"]["analyses"] = case["analyses"]
+    for case in answers.get("sweep", ()):
+        case["status"] = status(_converged(case))
+    parts = [answers, *answers.get("sweep", ())]
+    return {
+        "format": FORMAT,
+        "status": status(all(map(_converged, parts))),
+        "title": plan.form.title,
+        "solver_runs": counts,
+        **answers,
+        "warnings": plan.warnings + run_warnings,
+        "seed": plan.form.seed,
+        "set": plan.values,
+        "solver_fingerprint": plan.solver and plan.solver.fingerprint,
+        "versions": {"python": platform.python_version()}
+        | {name: version(name) for name in ("surrel", "numpy", "scipy")},
+    }
+
+
+def _converged(case: Mapping[str, Any]) -> bool:
+    entries = [case["optimum"]] if "optimum" in case else list(case["analyses"].values())
+    entries += [case["calibration"]] if "calibration" in case else []
+    return all(entry["status"] == CONVERGED for entry in entries)
+
+
+def analyses_in(result: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    for case in [result, *result.get("sweep", ())]:
+        yield from case["analyses"].values()
+
+
+def strict(value: Any) -> Any:
+    """Plain Python values, with None for what JSON has no number for."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def cross_validate(knowledge: Knowledge, settings: SurrogateSettings) -> dict[str, Array]:
+    if settings.regressor is None:
+        return {name: model.leave_one_out() for name, model in knowledge.surrogate.models.items()}
+    x = Scaling(knowledge.bounds)(knowledge.varying(knowledge.trained.inputs))
+    return {
+        n: settings.regressor.cross_validate(x, y) for n, y in knowledge.trained.outputs.items()
+    }
+
+
+def surrogate_entry(
+    knowledge: Knowledge, settings: SurrogateSettings, predicted: Mapping[str, Array]
+) -> dict[str, Any]:
+    outputs = {}
+    for name, y in knowledge.trained.outputs.items():
+        error = float(np.sqrt(np.mean((predicted[name] - y) ** 2)))
+        outputs[name] = {
+            "leave_one_out_error": error / (y.std() or 1.0),
+            "leave_one_out_rms": error,
+        }
+    return {
+        "type": settings.regressor.name if settings.regressor else "kriging",
+        "inputs": knowledge.surrogate.inputs,
+        "runs": len(knowledge.trained),
+        "outputs": outputs,
+    }
+
+
+def failure_warnings(knowledge: Knowledge) -> list[str]:
+    data, warnings = knowledge.data, []
+    wild = data.reasons == WILD
+    if wild.any():
+        first = ", ".join(f"{name} = {y[wild][0]:.3g}" for name, y in data.outputs.items())
+        warnings.append(
+            f"{wild.sum()} solver runs gave a wild outlier ({first}), and count as failed runs; "
+            "check the model's supports, or give the output a valid range."
+        )
+    if scattered := np.count_nonzero(data.failed & ~knowledge.systematic & ~wild):
+        warnings.append(
+            f"{scattered} solver runs failed, but runs beside them worked and were used instead."
+        )
+    if count := np.count_nonzero(knowledge.systematic):
+        meaning = (
+            "counts as structural failure" if knowledge.fails else "is covered by the interval"
+        )
+        reason = str(data.reasons[knowledge.systematic][0]).partition("\n")[0][:200]
+        warnings.append(
+            f"The solver fails systematically in one region ({count} failed runs; the first: "
+            f"{reason}). That region {meaning}."
+        )
+    return warnings

@@ -1,0 +1,89 @@
+"""Every shipped study, copied out as `surrel init` does, against its `# expect` lines."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import optimize
+from scipy.stats import norm
+
+import surrel
+from surrel.study.shipped import copy_shipped, shipped_titles
+
+MOST_RUNS = {
+    "cantilever-calculix": 25,
+    "shell-calculix": 25,
+    "shell-calculix-fuzzy-state": 25,
+    "cantilever-calculix-sweep": 40,
+    "cantilever-calculix-sizing": 60,
+    "cantilever-calculix-calibration": 25,
+}
+NEEDS = {"calculix": "ccx", "opensees": "openseespy", "skfem": "skfem"}
+
+
+def case(name):
+    return pytest.param(
+        name, marks=[pytest.mark.needs(need) for word, need in NEEDS.items() if word in name]
+    )
+
+
+def lookup(result, key):
+    for part in key.split("."):
+        result = result[int(part) if isinstance(result, list) else part]
+    return result
+
+
+@pytest.mark.parametrize("name", [*map(case, shipped_titles())])
+def test_expected_values(name, tmp_path):
+    path = copy_shipped(name, tmp_path / "études 1")[0]
+    expected = re.findall(r"# expect (\S+) (\S+) (\S+)", path.read_text("utf-8"))
+    result = surrel.load(path).run()
+    assert expected and result.status == "converged"
+    for key, value, tolerance in expected:
+        assert lookup(result, key) == pytest.approx(float(value), rel=float(tolerance)), key
+    assert result["solver_runs"]["new"] <= MOST_RUNS.get(name, 100)
+    if name.endswith("sizing"):
+        assert result["optimum"]["objective"] == pytest.approx(least_area(), rel=0.01)
+    if name.endswith("sweep"):
+        curves = np.reshape(
+            [each["analyses"]["reliability"]["pf"] for each in result["sweep"]], (8, 4)
+        )
+        assert np.all(np.diff(curves, axis=0) > 0) and np.all(np.diff(curves, axis=1) > 0)
+
+
+def least_area():
+    """Beam theory, scaled to the deck's 18.827 mm, by quadrature over a grid of widths."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(12)
+    b, h, e, limit = np.meshgrid(
+        nodes, nodes, nodes, np.linspace(25.125, 29.875, 20), indexing="ij"
+    )
+    masses = np.einsum("i,j,k->ijk", weights, weights, weights)[..., None] / weights.sum() ** 3 / 20
+
+    def pf(width, depth):
+        stiffness = (1 + 0.0305 * e) * (width + 5.2 * b) / 120 * ((depth + 9 * h) / 240) ** 3
+        return (masses * norm.sf(260 * limit * stiffness / 18.827, 260, 10.2)).sum()
+
+    widths = np.arange(95, 130, 0.25)
+    depths = np.array([optimize.brentq(lambda d, w=w: pf(w, d) - 1e-3, 200, 300) for w in widths])
+    return (widths * depths)[depths <= 2.5 * widths].min()
+
+
+@pytest.mark.needs("ccx")
+def test_finished_study_repeats_for_free_and_a_new_limit_costs_little(tmp_path):
+    study = surrel.load(copy_shipped("cantilever-calculix", tmp_path)[0])
+    first, again = study.run(), study.run()
+    assert again["solver_runs"] == {"new": 0, "cached": first["solver_runs"]["new"], "failed": 0}
+    assert again["analyses"] == first["analyses"]
+    for shift in (1, -1):
+        moved = study.run(values={"limit_low": 25 + shift, "limit_high": 30 + shift})
+        assert moved["solver_runs"]["new"] <= 5 and (moved.pf - first.pf) * shift < 0
+
+
+def test_init_lists_copies_and_never_overwrites(cli):
+    assert "plate-skfem" in cli("init")[1]
+    assert cli("init", "plate-skfem", "here")[0] == 0
+    Path("here/plate.py").write_text("mine")
+    status, _, error = cli("init", "plate-skfem", "here")
+    assert (status, Path("here/plate.py").read_text()) == (2, "mine") and "exists" in error
+    assert "did you mean 'plate-skfem'" in cli("init", "plate-skfm")[2]

@@ -1,0 +1,20 @@
+import ast
+from pathlib import Path
+
+import surrel
+
+# Each part imports only those before it.
+ORDER = [
+    "errors", "arrays", "progress", "schema", "expressions", "files", "solvers", "campaign",
+    "variables", "estimators", "models", "surrogates", "refinement", "analysis", "study",
+    "report", "api", "commands", "cli", "__init__", "__main__",
+]  # fmt: skip
+
+
+def test_imports_run_one_way():
+    root = Path(surrel.__file__).parent
+    for path in root.rglob("*.py"):
+        part = path.relative_to(root).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("surrel."):
+                assert ORDER.index(node.module.split(".")[1]) <= ORDER.index(part), path
