@@ -1,0 +1,1 @@
+"""Measurements of surrel. docs/benchmarks.md has the commands and the figures."""
