@@ -11,6 +11,8 @@ from surrel.arrays import Array
 # A twin lies this share of each input's range from the run that it checks.
 _STEP = 2e-4
 _RADIUS = 8 * _STEP
+# So many failures in a row, or at one spot, are no accident.
+_PROOF = 4
 _WILD = 1e5
 
 
@@ -48,7 +50,7 @@ def triage(x: Array, failed: Array, bounds: Array) -> Triage:
     doubtful = [(row, near) for row, near in groups if failed[near].all()]
     scattered = len(groups) - len(doubtful)
     # Where the solver also fails by chance, more twins must fail to rule chance out.
-    proof = 6 if scattered else 4
+    proof = _PROOF + 2 * bool(scattered)
     unproved = [(row, near) for row, near in doubtful if len(near) < proof]
     for _, near in doubtful:
         systematic[near] = True
@@ -59,6 +61,22 @@ def triage(x: Array, failed: Array, bounds: Array) -> Triage:
         for row, near in unproved
     ]
     return Triage(systematic, np.reshape(twins, (-1, x.shape[1])))
+
+
+def outage(x: Array, failed: Array, bounds: Array) -> tuple[Array, int]:
+    """After a streak of failures: a control point beside a good run, and how many such failed.
+
+    A solver that has lost its licence fails there too; one that diverges somewhere does not.
+    """
+    good = np.flatnonzero(~failed)
+    if not len(good) or len(x) - 1 - good[-1] < _PROOF:
+        return x[:0], 0
+    width = bounds[1] - bounds[0]
+    scaled = (x - bounds[0]) / np.where(width > 0, width, 1.0)
+    central = good[np.abs(scaled[good] - 0.5 * (width > 0)).max(axis=1).argmin()]
+    tried = np.abs(scaled[good[-1] + 1 :] - scaled[central]).max(axis=1) <= _RADIUS
+    step = _STEP * (1 + 1 / len(x)) * width * np.where(scaled[central] > 0.5, -1, 1)
+    return (x[central] + step)[None], int(tried.sum())
 
 
 # From features to the least and the greatest score that the runs allow. At 1 and above the

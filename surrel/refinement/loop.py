@@ -17,7 +17,7 @@ from surrel.campaign import Campaign
 from surrel.errors import InputError, SolverError
 from surrel.models.problem import Problem
 from surrel.progress import Progress
-from surrel.refinement.failed_runs import triage
+from surrel.refinement.failed_runs import outage, triage
 from surrel.refinement.judge import Enough, Judge, Need
 from surrel.refinement.knowledge import Data, Knowledge
 from surrel.refinement.oracle import Oracle
@@ -29,6 +29,8 @@ from surrel.surrogates.domain import Domain
 Question = Callable[[Oracle], dict[str, Any]]
 # The number of runs, then pf and its band.
 Step = tuple[int, float, float, float]
+# So many failed runs beside a good one mean that the solver itself is down.
+_CONTROLS = 3
 
 
 def first_design(settings: SurrogateSettings, domain: Domain, seed: int) -> Array:
@@ -62,7 +64,7 @@ class Refinement:
         while True:
             data = self._data()
             sorted_out = triage(data.inputs, data.failed, self.domain.bounds)
-            if self._run(sorted_out.twins) or self._top_up(data):
+            if self._check_solver(data) or self._run(sorted_out.twins) or self._top_up(data):
                 continue
             knowledge = self._learn(data, sorted_out.systematic)
             for thorough in (False, True):
@@ -121,6 +123,20 @@ class Refinement:
                 return
         self._run(points)
 
+    def _check_solver(self, data: Data) -> bool:
+        """Tell a solver that has stopped working from a region in which it fails."""
+        control, failures = outage(data.inputs, data.failed, self.domain.bounds)
+        if self.campaign.solver.settings.external or failures < _CONTROLS:
+            return not self.campaign.solver.settings.external and self._run(control)
+        streak = data.inputs[np.flatnonzero(~data.failed)[-1] + 1 :]
+        if self.campaign.evaluate(streak[-1:], self.purpose, retry_failed=True).failed.all():
+            raise SolverError(
+                f"the solver has stopped working: its last {len(streak)} runs failed, even beside "
+                f"a run that worked ({_cause(data, -1)}). Mend it, and run the study again."
+            )
+        self.campaign.evaluate(streak[:-1], self.purpose, retry_failed=True)
+        return True
+
     def _top_up(self, data: Data) -> bool:
         """Where most of the design failed, try again nearer the centre."""
         count, wanted = np.count_nonzero(~data.failed), min(self.domain.dimension + 2, 8)
@@ -130,10 +146,9 @@ class Refinement:
         if len(data) < 6 * wanted + 20 and self._run(self.domain.at(cube / 3, even=True)):
             return True
         if count < 2 and data.failed.any():
-            reason, folder = data.reasons[data.failed][0], data.folders[data.failed][0]
+            cause = _cause(data, int(data.failed.argmax()))
             raise SolverError(
-                f"only {count} of {len(data)} solver runs worked; the first failure: {reason}"
-                + (f" (see {folder})" if folder else "")
+                f"only {count} of {len(data)} solver runs worked; the first failure: {cause}"
             )
         if count < 2:
             raise InputError("surrogate.max_runs: a surrogate needs at least 2 runs; raise it")
@@ -168,3 +183,7 @@ class Refinement:
             self.progress.say(f"{count} runs: pf {pf:.3g}, between {lower:.3g} and {upper:.3g}")
         elif not judge.bands and not judge.thorough:
             self.progress.say(f"{count} runs: the surrogate is fitted")
+
+
+def _cause(data: Data, row: int) -> str:
+    return str(data.reasons[row]) + (f"; see {data.folders[row]}" if data.folders[row] else "")

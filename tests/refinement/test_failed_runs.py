@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from surrel import SolverError, Study
+
 VARIABLES = dict.fromkeys("ab", norm())
 PF = norm.sf(2.5)
 
@@ -95,3 +97,24 @@ def test_bare_solver_steps_around_scattered_failures(run):
     )
     assert result["solver_runs"]["failed"] > 100
     assert result.pf == pytest.approx(PF, rel=0.2)
+
+
+@pytest.mark.parametrize("on_failure", ["unknown", "fails"])
+def test_lost_licence_stops_the_study_and_biases_nothing(tmp_path, on_failure):
+    (tmp_path / "model.py").write_text(
+        "import pathlib\n"
+        "def margin(a, b):\n"
+        f"    licence = pathlib.Path({str(tmp_path / 'licence')!r})\n"
+        "    assert (left := int(licence.read_text())), 'no licence'\n"
+        "    licence.write_text(str(left - 1))\n"
+        "    return 2.5 - 0.6 * a - 0.8 * b\n"
+    )
+    solver = {"python": "model.py:margin", "on_failure": on_failure}
+    study = Study(variables=VARIABLES, solver=solver, failure="y", folder=tmp_path)
+    (tmp_path / "licence").write_text("6")
+    with pytest.raises(SolverError, match=r"(?s)stopped working.*no licence"):
+        study.run()
+    (tmp_path / "licence").write_text("99")
+    result = study.run()
+    assert (result.status, result["solver_runs"]["failed"]) == ("converged", 0)
+    assert result.pf == pytest.approx(PF, rel=0.05)
