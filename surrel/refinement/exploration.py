@@ -1,7 +1,7 @@
 """Runs that look for a failure region of which the surrogate knows nothing.
 
-Such a region is imagined as a half-space, in any direction, that holds a set share of pf. A safe
-run inside it rules it out. Probes are added while each rules out a fair share of the directions.
+Such a region is imagined in every direction, flat or curved, with a set share of pf. A safe run
+inside it rules it out. Probes are added while each rules out a fair share of them.
 """
 
 import numpy as np
@@ -11,12 +11,15 @@ from surrel.arrays import Array
 from surrel.models.problem import Problem
 from surrel.refinement.knowledge import Knowledge, nominal_margin
 from surrel.surrogates.domain import Domain
+from surrel.surrogates.piecewise import Piecewise
 
-_DIRECTIONS = 384
-# The share of pf in an imagined region, and of the directions that make a probe worth its run.
-_HIDDEN, _GAIN = 0.15, 0.05
-# The half-spaces begin here, in coordinates in which the probes lie at the cube's corners.
+_REGIONS = 512
+# The share of pf in an imagined region, and of the regions that make a probe worth its run.
+_HIDDEN, _GAIN = 0.15, 0.03
+# The regions begin at this radius, in coordinates in which the probes reach to 1.
 _TIP = 0.95
+# One region in three falls back from its tip by this much, times the squared distance aside.
+_CURVATURE = 0.8
 
 
 def reach_for(pf: float) -> float:
@@ -25,48 +28,92 @@ def reach_for(pf: float) -> float:
     return float(np.ceil(4 * depth) / 4)
 
 
-def probes(problem: Problem, domain: Domain, knowledge: Knowledge, reach: float) -> Array:
-    if not domain.dimension:
-        return np.empty((0, len(domain.inputs)))
-    directions, corners = _directions(domain.dimension)
-    tips, candidates = (_placed(domain, each, reach) for each in (_TIP * directions, corners))
-    tips, candidates = (each[_looks_safe(problem, knowledge, each)] for each in (tips, candidates))
-    planes = domain.scaled(tips, reach)
+class Exploration:
+    def __init__(
+        self, problem: Problem, domain: Domain, knowledge: Knowledge, reach: float
+    ) -> None:
+        self.problem, self.domain, self.knowledge, self.reach = problem, domain, knowledge, reach
+        good = knowledge.good
+        self._failed = nominal_margin(problem, good.inputs, good.outputs) < 0
+        self._safe = self._scaled(good.inputs[~self._failed])
+        self._tried = self._scaled(knowledge.data.inputs[-1000:])
 
-    def rules_out(scaled: Array) -> Array:
-        return scaled @ planes.T > (planes**2).sum(axis=1)
+    def probes(self) -> Array:
+        if not self.domain.dimension:
+            return np.empty((0, len(self.domain.inputs)))
+        return np.vstack([self._traces(), self._sweep()])
 
-    good = knowledge.good
-    safe = good.inputs[nominal_margin(problem, good.inputs, good.outputs) >= 0]
-    unseen = ~rules_out(domain.scaled(safe, reach)).any(axis=0)
-    scaled = domain.scaled(candidates, reach)
-    tried = domain.scaled(knowledge.data.inputs[-1000:], reach)
-    fresh = np.array([np.abs(tried - each).max(axis=1).min() > 0.1 for each in scaled], dtype=bool)
-    table, candidates, picks = rules_out(scaled[fresh]), candidates[fresh], []
-    while len(table) and (gains := (table & unseen).sum(axis=1)).max() > _GAIN * _DIRECTIONS:
-        picks.append(int(gains.argmax()))
-        unseen &= ~table[picks[-1]]
-    return candidates[picks]
+    def _sweep(self) -> Array:
+        directions, corners = _directions(self.domain.dimension)
+        tips = self._placed(_TIP * directions)
+        candidates = self._placed(np.vstack([corners, 1.1 * directions[::4]]))
+        tips = self._scaled(tips[self._looks_safe(tips)])
+        curvatures = np.resize([0, 0, _CURVATURE], len(tips))
+        # An output that has shown one kink is likely to have more.
+        kinked = any(isinstance(m, Piecewise) for m in self.knowledge.surrogate.models.values())
+        return self._cover(tips, curvatures, candidates, _GAIN * _REGIONS / (1 + kinked))
+
+    def _traces(self) -> Array:
+        """A far run that failed lies in some region: does that reach in as far as the tips?
+
+        The surrogate's word is not taken for it, as it draws a small region around a lone run.
+        """
+        far = self.knowledge.good.inputs[self._failed][-200:]
+        centre = self.domain.at(np.zeros((1, self.domain.dimension)))
+        shares = np.linspace(0, 1, 41)[:, None, None]
+        rays = centre + shares * (far - centre)
+        radii = np.linalg.norm(self._scaled(rays.reshape(-1, far.shape[1])), axis=1)
+        beyond = radii.reshape(len(shares), -1) > 1.03 * _TIP
+        outside = np.flatnonzero(beyond[-5])
+        candidates = rays[beyond.argmax(axis=0)[outside], outside]
+        candidates = candidates[self._looks_safe(candidates)]
+        return self._cover(0.97 * self._scaled(candidates), _CURVATURE, candidates, 0)
+
+    def _cover(
+        self, tips: Array, curvatures: Array | float, candidates: Array, gain: float
+    ) -> Array:
+        """Greedily, the candidates that each rule out more than `gain` of the regions."""
+        unseen = ~_inside(self._safe, tips, curvatures).any(axis=0)
+        scaled = self._scaled(candidates)
+        fresh = [np.abs(self._tried - each).max(axis=1).min() > 0.1 for each in scaled]
+        usable = self._looks_safe(candidates) & np.array(fresh, dtype=bool)
+        table, picks = _inside(scaled[usable], tips, curvatures), []
+        while len(table) and (gains := (table & unseen).sum(axis=1)).max() > gain:
+            picks.append(int(gains.argmax()))
+            unseen &= ~table[picks[-1]]
+        return candidates[usable][picks]
+
+    def _scaled(self, points: Array) -> Array:
+        return self.domain.scaled(points, self.reach)
+
+    def _placed(self, coordinates: Array) -> Array:
+        """Inputs that are positive over the design's range stay so: a solver may not bear less."""
+        points, lower = self.domain.at(coordinates, self.reach), self.domain.bounds[0]
+        points = np.where(lower > 0, np.maximum(points, lower / 3), points)
+        return points[np.isfinite(points).all(axis=1)]
+
+    def _looks_safe(self, points: Array) -> Array:
+        if not len(points):
+            return np.zeros(0, dtype=bool)
+        x = self.knowledge.varying(points)
+        means = self.knowledge.means(x)
+        runs = self.knowledge.runnable(x, means)[1] > -1
+        return (nominal_margin(self.problem, points, means) >= 0) & runs
+
+
+def _inside(points: Array, tips: Array, curvatures: Array | float) -> Array:
+    """Shape (points, regions)."""
+    depths = np.linalg.norm(tips, axis=1) + 1e-12
+    along = points @ tips.T / depths
+    aside = (points**2).sum(axis=1)[:, None] - along**2
+    return along - curvatures * aside > depths
 
 
 def _directions(dimension: int) -> tuple[Array, Array]:
     """Unit vectors, half of them along one or two inputs; and the corners that they point to."""
     generator = np.random.default_rng(0)
-    vectors = generator.standard_normal((_DIRECTIONS, dimension))
+    vectors = generator.standard_normal((_REGIONS, dimension))
     corners = np.unique(np.sign(vectors), axis=0)
     ranks = generator.random(vectors.shape).argsort(axis=1)
-    vectors *= ranks < np.resize([dimension, 1, dimension, 2], _DIRECTIONS)[:, None]
+    vectors *= ranks < generator.choice([dimension, dimension, 1, 2], (_REGIONS, 1))
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True), corners
-
-
-def _placed(domain: Domain, coordinates: Array, reach: float) -> Array:
-    """Inputs that are positive over the design's range stay so: a solver may not survive less."""
-    points, lower = domain.at(coordinates, reach), domain.bounds[0]
-    points = np.where(lower > 0, np.maximum(points, lower / 3), points)
-    return points[np.isfinite(points).all(axis=1)]
-
-
-def _looks_safe(problem: Problem, knowledge: Knowledge, points: Array) -> Array:
-    x = knowledge.varying(points)
-    means = knowledge.means(x)
-    return (nominal_margin(problem, points, means) >= 0) & (knowledge.runnable(x, means)[1] > -1)

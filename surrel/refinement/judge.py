@@ -11,8 +11,9 @@ from surrel.estimators.event import Estimate, Options
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
 from surrel.models.reductions import Reduction
-from surrel.refinement import exploration, learning
+from surrel.refinement import learning
 from surrel.refinement.boundary import find_boundary
+from surrel.refinement.exploration import Exploration, reach_for
 from surrel.refinement.knowledge import Knowledge
 from surrel.refinement.oracle import MEAN, Doubts, Oracle, estimated
 from surrel.refinement.pool import Pool
@@ -93,7 +94,7 @@ class Judge(Oracle):
     def _explore(self, problem: Problem, domain: Domain, reach: float) -> Doubts:
         if reach > self._explored:
             self._explored = reach
-            if len(probes := exploration.probes(problem, domain, self.knowledge, reach)):
+            if len(probes := Exploration(problem, domain, self.knowledge, reach).probes()):
                 return self._need(probes, _UNSEARCHED, whole=True)
         return ()
 
@@ -141,7 +142,7 @@ class Judge(Oracle):
         reducible, allowed = pool.upper - pool.lower - lost, self.tolerance * scale
         doubts: Doubts = ()
         if reducible < 8 * self.tolerance * max(scale, lost):
-            doubts += self._explore(pool.problem, domain, exploration.reach_for(max(scale, lost)))
+            doubts += self._explore(pool.problem, domain, reach_for(max(scale, lost)))
         if self._too_wide(pool.pf, pool, scale):
             if lost > allowed and reducible < max(lost / 2, allowed):
                 return (_unknown_region(lost + pool.mass(gap) / 2), *doubts)

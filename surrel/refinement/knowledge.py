@@ -11,7 +11,8 @@ from surrel.campaign import Runs
 from surrel.models.problem import Problem
 from surrel.refinement.failed_runs import Region, fit_region, wild_outliers
 from surrel.surrogates.domain import Domain
-from surrel.surrogates.ensemble import Band, fit_ensemble
+from surrel.surrogates.ensemble import Band
+from surrel.surrogates.piecewise import fit_output
 from surrel.surrogates.surrogate import Surrogate
 from surrel.surrogates.transforms import Scaling
 
@@ -92,7 +93,7 @@ class Knowledge:
         fixed = ~self.domain.varying
         return Surrogate(
             tuple(names[~fixed].tolist()),
-            {name: fit_ensemble(x, y, self.bounds) for name, y in data.outputs.items()},
+            {name: fit_output(x, y, self.bounds) for name, y in data.outputs.items()},
             dict(zip(names[fixed].tolist(), self.domain.bounds[0, fixed].tolist(), strict=True)),
         )
 
@@ -128,8 +129,7 @@ class Knowledge:
 
     @property
     def cost(self) -> float:
-        members = sum(len(model.members) for model in self.surrogate.models.values())
-        return 4 + members * len(self.trained) / 12
+        return 4 + sum(model.size for model in self.surrogate.models.values()) / 12
 
     def _fit_region(self) -> Callable[[Array, Mapping[str, Array]], tuple[Array, Array]]:
         """Solvers mostly fail past some response, so the predicted outputs count as features."""

@@ -50,6 +50,14 @@ class Member:
 @dataclass(frozen=True)
 class Ensemble:
     members: Sequence[Member]
+    # The log likelihood of the runs, and whether they plainly have no kink.
+    score: float = 0.0
+    is_smooth: bool = True
+
+    @property
+    def size(self) -> int:
+        """The kernel entries that one prediction takes."""
+        return sum(len(member.kriging.x) for member in self.members)
 
     def mean(self, x: Array) -> Array:
         return np.sum([member.weight * member.mean(x) for member in self.members], axis=0)
@@ -89,30 +97,50 @@ def fit_ensemble(x: Array, y: Array, bounds: Array) -> Ensemble:
         scaled = Scaling(bounds, structure.logs)(x[used])
         return Likelihood(structure, scaled, y[used], y).maximise(start)
 
-    def merit(each: Fit) -> float:
-        # The Gaussian kernel gains a little on every run of a smooth branch, even beside a kink
-        # that it cannot follow.
-        return each.score - 0.15 * len(rows) * (each.structure.shape == "gaussian")
+    fits = [fit(structure) for structure in _structures(y, bounds, spare)]
+    lead = max(fits, key=lambda each: each.score)
+    gaussian, rough = (
+        fit(lead.structure._replace(shape=shape), lead.parameters)
+        for shape in ("gaussian", "matern32")
+    )
+    is_smooth = gaussian.score > lead.score + 0.6 * len(rows) or lead.kernel.local < 1e-4
+    weighted = _weighted(gaussian, [*fits, rough], len(rows), is_smooth)
+    best = weighted[0][0]
+    # With few runs to spare, the hyperparameters themselves are uncertain.
+    caution = 1 + (15 / max(spare, 3)) ** 1.5
+    if (held := min(max(3, len(x) // 10), spare - 1)) > 0:
+        # The latest runs were chosen where the model knew least: had it foreseen them?
+        earlier = fit(best.structure, best.parameters, rows[rows < len(x) - held])
+        caution *= _surprise(_member(earlier, x[:-held], y[:-held], bounds), x[-held:], y[-held:])
+    members = [_member(each, x, y, bounds, weight, caution) for each, weight in weighted]
+    return Ensemble(members, max(best.score, gaussian.score) * len(x) / len(rows), is_smooth)
 
+
+def _structures(y: Array, bounds: Array, spare: int) -> list[Structure]:
     warps = ["none"]
     if np.ptp(y) > 0 and spare > 1:
         warps += ["fitted"] * (spare > 4) + ["log"] * bool(y.min() > 0 or y.max() < 0)
     scalings = (False, True) if np.any(bounds[0] > 0) else (False,)
-    fits = [fit(Structure("matern52", logs, warp)) for logs in scalings for warp in warps]
-    lead = max(fits, key=merit)
-    for shape in ("gaussian", "matern32"):
-        fits.append(fit(lead.structure._replace(shape=shape), lead.parameters))
-    fits = sorted(fits, key=merit, reverse=True)[:_MOST_MEMBERS]
-    weights = np.exp([(merit(each) - merit(fits[0])) / 2 for each in fits])
+    return [Structure("matern52", logs, warp) for logs in scalings for warp in warps]
+
+
+def _weighted(
+    gaussian: Fit, others: list[Fit], count: int, is_smooth: bool
+) -> list[tuple[Fit, float]]:
+    """The best few fits, by their tempered likelihood."""
+    # Beside a kink, the Gaussian kernel takes a short length, gains a little on every run of a
+    # smooth branch, and gives too narrow a band. So there it is handicapped, and never alone.
+    wary = not is_smooth and gaussian.kernel.lengths.min() < 1
+    merits = [(gaussian, gaussian.score - (0.3 if wary else 0.1) * count)]
+    merits += [(each, each.score) for each in others]
+    merits = sorted(merits, key=lambda pair: -pair[1])[:_MOST_MEMBERS]
+    weights = np.exp([(merit - merits[0][1]) / 2 for _, merit in merits])
+    if wary and merits[0][0] is gaussian:
+        weights[1] = max(weights[1], 0.3)
     weights = weights[weights > 0.1]
-    # With few runs to spare, the hyperparameters themselves are uncertain.
-    caution = 1 + 20 / max(spare, 2)
-    if (held := min(max(3, len(x) // 10), spare - 1)) > 0:
-        # The latest runs were chosen where the model knew least: had it foreseen them?
-        earlier = fit(fits[0].structure, fits[0].parameters, rows[rows < len(x) - held])
-        caution *= _surprise(_member(earlier, x[:-held], y[:-held], bounds), x[-held:], y[-held:])
-    pairs = zip(fits, weights / weights.sum(), strict=False)
-    return Ensemble([_member(each, x, y, bounds, weight, caution) for each, weight in pairs])
+    return [
+        (pair[0], weight) for pair, weight in zip(merits, weights / weights.sum(), strict=False)
+    ]
 
 
 def _member(

@@ -34,7 +34,7 @@ class Fit:
     structure: Structure
     kernel: Kernel
     warp: Warp
-    # The log posterior; comparable between structures on the same runs.
+    # The log posterior; comparable between all models of the same runs.
     score: float
     parameters: Array
 
@@ -76,7 +76,8 @@ class Likelihood:
         shape = self.structure.shape
         kernel = Kernel(shape, lengths, local, linear, quadratic, squares, _OFFSET, nugget)
         warp = Warp(self.mean, self.std, self._bend(found.x[5])[0])
-        return Fit(self.structure, kernel, warp, -float(found.fun), found.x)
+        score = -float(found.fun + len(self.z) * np.log(self.std))
+        return Fit(self.structure, kernel, warp, score, found.x)
 
     def _bend(self, parameter: float) -> tuple[float, float]:
         """The bend, and its derivative."""

@@ -10,6 +10,7 @@ import numpy as np
 from surrel.errors import InputError
 from surrel.surrogates.ensemble import Ensemble, Member
 from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
+from surrel.surrogates.piecewise import Model, Piecewise
 from surrel.surrogates.surrogate import Surrogate
 from surrel.surrogates.transforms import Scaling, Warp
 
@@ -29,12 +30,22 @@ def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
             file.create_group("fixed").attrs.update(surrogate.fixed)
             outputs = file.create_group("outputs", track_order=True)
             for name, model in surrogate.models.items():
-                for index, member in enumerate(model.members):
-                    _write(outputs.create_group(f"{name}/{index}"), member)
+                _write_model(outputs.create_group(name), model)
         draft.replace(path)
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise InputError(f"{path}: cannot be written ({error}); choose another place") from None
+
+
+def _write_model(group: Any, model: Model) -> None:
+    if isinstance(model, Piecewise):
+        group["labels"], group.attrs["sign"] = model.labels, model.sign
+        _write_model(group.create_group("whole"), model.whole)
+        for index, piece in enumerate(model.pieces):
+            _write_model(group.create_group(f"pieces/{index}"), piece)
+    else:
+        for index, member in enumerate(model.members):
+            _write(group.create_group(str(index)), member)
 
 
 def _write(group: Any, member: Member) -> None:
@@ -53,14 +64,23 @@ def load_surrogate(path: str | Path) -> Surrogate:
                 raise KeyError("kind")
             if file.attrs["format"] > FORMAT:
                 raise InputError(f"{path}: written by a newer surrel; upgrade to read it")
-            models = {
-                name: Ensemble([_read(members[key]) for key in sorted(members)])
-                for name, members in file["outputs"].items()
-            }
+            models = {name: _read_model(group) for name, group in file["outputs"].items()}
             fixed = {name: float(value) for name, value in file["fixed"].attrs.items()}
             return Surrogate(tuple(file.attrs["inputs"]), models, fixed)
     except (OSError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: this is no saved surrogate; check the file's name") from None
+
+
+def _read_model(group: Any) -> Model:
+    def ensemble(members: Any) -> Ensemble:
+        return Ensemble([_read(members[key]) for key in sorted(members)])
+
+    if "pieces" not in group:
+        return ensemble(group)
+    pieces = [ensemble(group["pieces"][key]) for key in sorted(group["pieces"])]
+    return Piecewise(
+        ensemble(group["whole"]), pieces, int(group.attrs["sign"]), np.array(group["labels"])
+    )
 
 
 def _read(group: Any) -> Member:

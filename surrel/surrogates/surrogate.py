@@ -8,7 +8,8 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.errors import InputError
-from surrel.surrogates.ensemble import Band, Ensemble
+from surrel.surrogates.ensemble import Band
+from surrel.surrogates.piecewise import Model
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Surrogate:
     """
 
     inputs: tuple[str, ...]
-    models: Mapping[str, Ensemble]
+    models: Mapping[str, Model]
     fixed: Mapping[str, float]
 
     @property

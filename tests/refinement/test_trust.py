@@ -8,15 +8,15 @@ from benchmarks.problems import load_problems
 
 PROBLEMS = load_problems()
 MOST_RUNS = {
-    "four_branch_6": 73,
+    "four_branch_6": 55,
     "oscillator": 40,
     "RP8": 26,
     "RP14": 35,
-    "RP22": 15,
+    "RP22": 16,
     "RP28": 22,
     "RP38": 55,
     "RP53": 32,
-    "RP111": 90,
+    "RP111": 50,
     "oscillator_very_rare": 70,
     "lognormal_sum_40": 80,
     "cantilever": 15,
@@ -34,6 +34,17 @@ def test_runs_and_coverage(run, name):
     assert result.status == "converged"
     assert result["solver_runs"]["new"] <= MOST_RUNS[name]
     assert lower <= truth <= upper <= lower + 0.11 * result.pf
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_steep_second_region_is_found(run, seed):
+    result = run(
+        variables=dict.fromkeys("abc", norm()),
+        solver=lambda a, b, c: min(3.5 - a, 8 * (3.4 - (b - c) / np.sqrt(2))),
+        failure="y",
+        seed=seed,
+    )
+    assert result.pf_interval[0] < 1 - norm.cdf(3.5) * norm.cdf(3.4) < result.pf_interval[1]
 
 
 def test_batches_cost_few_more_runs(run):

@@ -8,6 +8,7 @@ import surrel
 from surrel.surrogates.ensemble import fit_ensemble
 from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
 from surrel.surrogates.likelihood import Likelihood, Structure
+from surrel.surrogates.piecewise import fit_output
 from surrel.surrogates.surrogate import Surrogate
 
 GENERATOR = np.random.default_rng(0)
@@ -76,6 +77,20 @@ def test_constant_output_and_repeated_runs():
     twice = np.vstack([X, X])
     assert fit_ensemble(twice, np.full(50, 7.0), BOUNDS - 2).mean(NEW) == pytest.approx(7)
     assert fit_ensemble(twice, np.r_[Y, Y], BOUNDS - 2).mean(X) == pytest.approx(Y, abs=1e-3)
+
+
+def kinked(x):
+    return np.maximum(2 * x[:, 0] + x[:, 1] ** 2, x[:, 2] - x[:, 0] + 0.3)
+
+
+def test_kinked_output_is_split_into_pieces_and_saved(tmp_path):
+    model = fit_output(NEW[:60], kinked(NEW[:60]), BOUNDS - 2)
+    surrel.save_surrogate(Surrogate(("a", "b", "c"), {"y": model}, {}), tmp_path / "s.h5")
+    predicted = surrel.load_surrogate(tmp_path / "s.h5").predict(
+        dict(zip("abc", NEW.T, strict=True))
+    )
+    assert predicted["y"] == pytest.approx(kinked(NEW), abs=1e-3)
+    assert model.leave_one_out() == pytest.approx(kinked(NEW[:60]), abs=1e-3)
 
 
 def test_saved_surrogate_predicts_the_same(tmp_path):

@@ -1,0 +1,72 @@
+"""An output with kinks, such as a largest stress, as the least or greatest of smooth pieces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.surrogates.ensemble import Band, Ensemble, fit_ensemble
+from surrel.surrogates.partition import find_partition
+from surrel.surrogates.transforms import Scaling
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """`whole` bounds the band: a piece learns nothing from runs at which another one governs."""
+
+    whole: Ensemble
+    pieces: Sequence[Ensemble]
+    # 1 for the least of the pieces, -1 for the greatest.
+    sign: int
+    # The piece of each run.
+    labels: Array
+
+    @property
+    def size(self) -> int:
+        return self.whole.size + sum(piece.size for piece in self.pieces)
+
+    def _governing(self, values: Sequence[Array] | Array) -> Array:
+        return np.min(values, axis=0) if self.sign > 0 else np.max(values, axis=0)
+
+    def mean(self, x: Array) -> Array:
+        return self._governing([piece.mean(x) for piece in self.pieces])
+
+    def band(self, x: Array) -> Band:
+        mean, low, high = self._governing([np.array(piece.band(x)) for piece in self.pieces])
+        whole = self.whole.band(x)
+        below, above = whole.mean - whole.low, whole.high - whole.mean
+        low = np.maximum(low, np.minimum(whole.mean, mean) - below)
+        return Band(mean, low, np.minimum(high, np.maximum(whole.mean, mean) + above))
+
+    def correlation(self, x: Array) -> Array:
+        """Errors go together only where the same piece may govern."""
+        bands = [piece.band(x) for piece in self.pieces]
+        labels = np.argmin([each.low if self.sign > 0 else -each.high for each in bands], axis=0)
+        matrix = np.zeros((len(x), len(x)))
+        for label in np.unique(labels):
+            own = labels == label
+            matrix[np.ix_(own, own)] = self.pieces[label].correlation(x[own])
+        return matrix
+
+    def leave_one_out(self) -> Array:
+        predicted = np.empty(len(self.labels))
+        for label, piece in enumerate(self.pieces):
+            predicted[self.labels == label] = piece.leave_one_out()
+        return predicted
+
+
+Model = Ensemble | Piecewise
+
+
+def fit_output(x: Array, y: Array, bounds: Array) -> Model:
+    """One smooth model, unless pieces explain the runs much better."""
+    whole = fit_ensemble(x, y, bounds)
+    if whole.is_smooth or len(x) < 2 * (x.shape[1] + 3):
+        return whole
+    scaled = Scaling(bounds, whole.members[0].scaling.logs)(x)
+    if (partition := find_partition(scaled, y, whole.score)) is None:
+        return whole
+    groups = [partition.labels == label for label in range(partition.labels.max() + 1)]
+    pieces = [fit_ensemble(x[own], y[own], bounds) for own in groups]
+    return Piecewise(whole, pieces, partition.sign, partition.labels)
