@@ -20,7 +20,7 @@ from surrel.schema import keyword, located
 from surrel.study.forms import StudyForm, json_schema
 from surrel.study.plan import Plan
 from surrel.study.reading import read_tables
-from surrel.study.results import FORMAT
+from surrel.study.results import FORMAT, waiting
 from surrel.study.runner import run_study
 from surrel.surrogates import designs
 
@@ -59,7 +59,12 @@ def run(
         folder = out or study.with_suffix(".out")
         if folder.is_file():
             raise InputError(f"{folder} is a file; name a folder for the results with --out")
-        result = Result(run_study(plan, progress))
+        try:
+            result = Result(run_study(plan, progress))
+        except RunsNeeded as needed:
+            if as_json:
+                click.echo(json.dumps(waiting(len(needed.points))))
+            raise
     click.echo(result.to_json() if as_json else repr(result))
     result.save(folder)
     click.echo(f"Report: {folder / 'report.html'}", err=as_json)

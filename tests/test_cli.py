@@ -68,12 +68,14 @@ def test_campaign_resumes_and_serves_a_run(cli, study):
     assert (len(rows), float(rows[-1]["y"])) == (50, pytest.approx(1.2))
     assert "50 good" in cli("cache", "info", study)[1]
     counts = answer(cli, "run", study)[1]["solver_runs"]
-    assert counts["cached"] == 50 and counts["new"] <= 4
+    # The new runs are probes beyond the design's range.
+    assert counts["cached"] == 50 and counts["new"] <= 8
 
 
 def test_ask_and_tell_follow_the_same_path_as_run(cli, study):
     Path("x.toml").write_text(STUDY + 'external = true\ninputs = ["a", "b"]\noutputs = ["y"]')
-    assert cli("run", "x.toml")[0] == 4
+    status, early = answer(cli, "run", "x.toml")
+    assert (status, early["status"], early["runs_needed"]) == (4, "not-converged", 6)
     while rows := list(csv.DictReader(io.StringIO(cli("ask", "x.toml")[1]))):
         lines = [f"{r['a']},{r['b']},{0.6 * float(r['a']) + 0.8 * float(r['b'])!r}" for r in rows]
         Path("told.csv").write_text("\n".join(["a,b,y", *lines]))

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from surrel.estimators.event import Options
 from surrel.schema import Table
 
-_SAMPLING = ("cov", "max_samples")
-_APPROXIMATIONS = ("form", "sorm", "cornell")
+# An approximation samples only to check itself.
+_COVS = {"subset": 0.02, "form": 0.03, "sorm": 0.03, "cornell": 0.03}
 _ONLY_FOR = {
     "bound": ("universal",),
     "gamma": ("equivalent-normal",),
@@ -50,7 +50,7 @@ class Analysis(Table):
         return sorted(set(self.alphas))
 
     def options(self, seed: int) -> Options:
-        cov = self.cov or (0.02 if self.method == "subset" else 0.005)
+        cov = self.cov or _COVS.get(self.method, 0.005)
         return Options(cov, seed, self.max_samples)
 
     @model_validator(mode="after")
@@ -63,10 +63,9 @@ class Analysis(Table):
                 and (key, self.bound) != ("bound", "upper")
             ):
                 raise ValueError(f"'{key}' is for {' and '.join(models)} only; remove it")
-        if self.model == "possibility" and self.method != "auto":
-            raise ValueError("possibility has no probability to estimate; remove 'method'")
-        if self.model == "possibility" or self.method in _APPROXIMATIONS:
-            what = self.model if self.method == "auto" else self.method
-            for key in given.intersection(_SAMPLING):
-                raise ValueError(f"{what} does not sample; remove '{key}'")
+        sampling = given & {"cov", "max_samples"} | ({"method"} if self.method != "auto" else set())
+        if self.model == "possibility" and sampling:
+            raise ValueError(
+                f"possibility has no probability to estimate; remove '{min(sampling)}'"
+            )
         return self

@@ -103,7 +103,7 @@ def _system(method: str, event: Event, options: Options) -> tuple[float, dict[st
 
 def _compared(estimate: Estimate, label: str, event: Event, options: Options) -> Estimate:
     """Where sampling is free, it shows when the approximation has missed a region or a bend."""
-    check = importance(event, Options(cov=0.03, seed=options.seed, max_samples=2**17))
+    check = importance(event, replace(options, max_samples=options.max_samples or 2**18))
     estimate = replace(estimate, undefined=check.undefined)
     if not (check.pf and estimate.pf is not None) or check.is_bound:
         return estimate

@@ -1,5 +1,6 @@
 """Why a model does not apply to a problem, found before any solver run."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,12 @@ from surrel.models.margin import objective
 from surrel.models.problem import Problem, Responses
 from surrel.models.reductions import universal
 from surrel.variables.definitions import Values
-from surrel.variables.fuzzy import Flanked
+from surrel.variables.fuzzy import Flanked, Gaussian
 
 _OTHERWISE = 'use model = "universal"'
 
 
-def check_model(problem: Problem, model: str, bound: str) -> None:
+def check_model(problem: Problem, model: str, bound: str, levels: Sequence[float]) -> None:
     variables = problem.variables
     for name, random in variables.random.items():
         if random.membership and model != "equivalent-density":
@@ -27,6 +28,8 @@ def check_model(problem: Problem, model: str, bound: str) -> None:
     for name, each in variables.imprecise.items():
         if each.kind == "evidence" and model != "universal":
             raise InputError(f"{model} cannot take the evidence '{name}'; {_OTHERWISE}")
+        if isinstance(each, Gaussian) and 0 in levels:
+            raise InputError(f"alphas: the Gaussian '{name}' has no cut at 0; use a level above 0")
         symmetric = isinstance(each, Flanked) and each.half_width is not None and not each.open_side
         if model == "equivalent-normal" and not symmetric:
             raise InputError(

@@ -14,7 +14,7 @@ from surrel.models.problem import Problem, Responses
 
 # A level is exp(-radius² / 2), which resolves a Gaussian tail as well as a triangle's tip.
 _FARTHEST_RADIUS = 37.0
-# η is sought out to this many times the supports.
+# η is sought out to this many times the supports; a fifth as far on the solver itself.
 _FARTHEST_SCALE = 20.0
 
 
@@ -109,13 +109,14 @@ class Cuts:
             lower, upper = each.cut(levels)
             ratios.append((upper - lower) / (np.ptp(each.span) or 1.0))
         widest = np.max(ratios, axis=0)
-        farthest = _FARTHEST_SCALE / np.where(widest > 0, widest, np.inf)
+        reach = _FARTHEST_SCALE / (5 if self.responses.expensive else 1)
+        farthest = reach / np.where(widest > 0, widest, np.inf)
 
         def fails(scales: Array) -> Array:
             box = self.box(np.tile(levels, len(scales)), held, scales.ravel())
             return (self.extreme(box, wide=True)[0] < box.threshold).reshape(scales.shape)
 
-        return self._first(fails, farthest, start=farthest / _FARTHEST_SCALE)
+        return self._first(fails, farthest)
 
     def safe_area(self) -> float | None:
         """The share of the area under g's membership that lies on the safe side."""
@@ -132,24 +133,25 @@ class Cuts:
             return float(np.mean(lower >= thresholds))
         return float(roots @ (upper - np.clip(thresholds, lower, upper)).mean(axis=0) / total)
 
-    def _first(self, holds: Callable[[Array], Array], end: Array, start: Any = None) -> Array:
+    def _first(self, holds: Callable[[Array], Array], end: Array) -> Array:
         """For each column, the least x up to `end` at which `holds`; inf if it never does.
 
-        A `start` is tried before the end, so that a solver is not sent far out for nothing.
+        The scan goes outward, as far out a cut may hold a pole of g, or break the solver.
         """
-        lower, upper = np.zeros_like(end), end
-        if start is not None and self.responses.expensive:
-            upper = end = start
-            for _ in range(2):
-                upper = end = np.where(holds(end[None])[0], end, 2 * end)
-        at_zero, at_end = holds(np.array([lower, upper]))
-        upper = np.where(at_zero | ~at_end, 0.0, upper)
-        sections, rounds = (2, 18) if self.responses.expensive else (8, 6 if self.rough else 10)
+        expensive, columns = self.responses.expensive, np.arange(len(end))
+        scan = np.outer([0, *np.geomspace(0.02, 1, 11 if expensive else 40)], end)
+        first = np.full(len(end), -1)
+        for rows in np.array_split(np.arange(len(scan)), len(scan) if expensive else 1):
+            if np.any(first < 0):
+                found = holds(np.where(first < 0, scan[rows], 0.0))
+                first = np.where((first < 0) & found.any(axis=0), rows[found.argmax(axis=0)], first)
+        lower, upper = (scan[np.maximum(first - back, 0), columns] for back in (1, 0))
+        sections, rounds = (2, 14) if expensive else (8, 5 if self.rough else 9)
         for _ in range(rounds if upper.any() else 0):
             grid = np.linspace(lower, upper, sections + 1)
-            found = np.vstack([holds(grid[1:-1]), np.ones_like(at_end)]).argmax(axis=0)
-            lower, upper = (grid[found + side, np.arange(len(end))] for side in (0, 1))
-        return np.where(at_zero, 0.0, np.where(at_end, (lower + upper) / 2, np.inf))
+            found = np.vstack([holds(grid[1:-1]), np.ones(len(end), dtype=bool)]).argmax(axis=0)
+            lower, upper = (grid[found + side, columns] for side in (0, 1))
+        return np.where(first < 0, np.inf, (lower + upper) / 2)
 
 
 def _level(radius: Array) -> Array:

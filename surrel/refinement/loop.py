@@ -63,7 +63,7 @@ class Refinement:
         self._start()
         while True:
             data = self._data()
-            sorted_out = triage(data.inputs, data.failed, self.domain.bounds)
+            sorted_out = triage(data.inputs, data.failed, self.domain.movable)
             if self._check_solver(data) or self._run(sorted_out.twins) or self._top_up(data):
                 continue
             knowledge = self._learn(data, sorted_out.systematic)
@@ -87,7 +87,7 @@ class Refinement:
         for count in np.unique(np.linspace(earliest, last, 4 if first < 40 else 2).astype(int)):
             part = data.rows(slice(count))
             if count < first and np.count_nonzero(~part.failed) >= 3:
-                systematic = triage(part.inputs, part.failed, self.domain.bounds).systematic
+                systematic = triage(part.inputs, part.failed, self.domain.movable).systematic
                 judge = self._judge(self._learn(part, systematic), thorough=False)
                 judge.patience = 1
                 with contextlib.suppress(Enough):
@@ -121,11 +121,17 @@ class Refinement:
             spanned = np.ptp(np.clip(good, lower, upper), axis=0) >= 0.3 * (upper - lower)
             if spanned.all():
                 return
+        regressor, budget = self.settings.regressor, self.settings.max_runs + len(good)
+        if regressor and (terms := regressor.terms(int(self.domain.varying.sum()))) > budget:
+            raise InputError(
+                f"surrogate.max_runs: the {regressor.name} surrogate needs at least {terms} runs "
+                "here; raise it, or use kriging"
+            )
         self._run(points)
 
     def _check_solver(self, data: Data) -> bool:
         """Tell a solver that has stopped working from a region in which it fails."""
-        control, failures = outage(data.inputs, data.failed, self.domain.bounds)
+        control, failures = outage(data.inputs, data.failed, self.domain.movable)
         if self.campaign.solver.settings.external or failures < _CONTROLS:
             return not self.campaign.solver.settings.external and self._run(control)
         streak = data.inputs[np.flatnonzero(~data.failed)[-1] + 1 :]

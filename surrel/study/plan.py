@@ -125,17 +125,17 @@ class Plan:
                 _ = fixed.state
                 for name, analysis in self.analyses.items():
                     with located(f"analysis.{name}"):
-                        check_model(fixed, analysis.model, analysis.bound)
+                        check_model(fixed, analysis.model, analysis.bound, analysis.levels)
 
     def domain(self) -> Domain:
         """Where the solver's inputs lie, over all the cases and designs."""
         if self.problem is None or not self.problem.outputs:
             assert self.calibration
             return self.calibration.domain()
-        columns = {name: [case[name] for case in self.cases] for name in self.cases[0]}
-        ranges = {name: (min(values), max(values)) for name, values in columns.items()}
-        ranges |= self.form.optimize.bounds if self.form.optimize else {}
-        return Domain(self.problem.fixing(self.cases[0]).variables, self.problem.inputs, ranges)
+        listed = {name: [case[name] for case in self.cases] for name in self.cases[0]}
+        variables = self.problem.fixing(self.cases[0]).variables
+        ranges = self.form.optimize.bounds if self.form.optimize else None
+        return Domain(variables, self.problem.inputs, ranges, listed)
 
     def purpose(self, question: str) -> str:
         """A label for the runs made for this study; a larger budget leaves it as it is."""

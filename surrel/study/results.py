@@ -45,6 +45,11 @@ def assemble(
     }
 
 
+def waiting(count: int) -> dict[str, Any]:
+    """What there is to say while an external solver still has to run."""
+    return {"format": FORMAT, "status": status(False), "analyses": {}, "runs_needed": count}
+
+
 def _converged(case: Mapping[str, Any]) -> bool:
     entries = [case["optimum"]] if "optimum" in case else list(case["analyses"].values())
     entries += [case["calibration"]] if "calibration" in case else []

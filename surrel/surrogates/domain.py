@@ -20,14 +20,21 @@ class Domain:
     """A coordinate for each uncertain variable, or constant in `ranges`, that moves an input."""
 
     def __init__(
-        self, variables: Variables, inputs: Sequence[str], ranges: Ranges | None = None
+        self,
+        variables: Variables,
+        inputs: Sequence[str],
+        ranges: Ranges | None = None,
+        listed: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
+        """A `listed` constant takes those values only: it may be a count, or a switch."""
         self.variables, self.inputs = variables, tuple(inputs)
+        self._listed = {name: np.unique(values) for name, values in (listed or {}).items()}
+        ranges = {n: (each[0], each[-1]) for n, each in self._listed.items()} | dict(ranges or {})
         sources = variables.sources(inputs)
         self._random = [name for name in variables.random if name in sources]
         imprecise = variables.imprecise.items()
         self._imprecise = [n for n, each in imprecise if n in sources and np.ptp(each.span) > 0]
-        self.ranges = {n: ends for n, ends in (ranges or {}).items() if self._moves_inputs(n, ends)}
+        self.ranges = {n: ends for n, ends in ranges.items() if self._moves_inputs(n, ends)}
         self.dimension = len(self._random) + len(self._imprecise) + len(self.ranges)
 
     def _moves_inputs(self, name: str, ends: tuple[float, float]) -> bool:
@@ -41,10 +48,15 @@ class Domain:
             return self._inputs(self.variables, coordinates, reach, even)
         rows = []
         for row in coordinates:
-            tail = zip(self.ranges.items(), row[-len(self.ranges) :], strict=True)
-            case = self.variables.fixing({n: np.interp(t, (-1, 1), ends) for (n, ends), t in tail})
+            tail = zip(self.ranges, row[-len(self.ranges) :], strict=True)
+            case = self.variables.fixing({name: self._constant(name, t) for name, t in tail})
             rows.append(self._inputs(case, row[None], reach, even)[0])
         return np.array(rows)
+
+    def _constant(self, name: str, t: float) -> float:
+        if (values := self._listed.get(name)) is not None:
+            return float(values[int(np.clip((t + 1) / 2 * len(values), 0, len(values) - 1))])
+        return float(np.interp(t, (-1, 1), self.ranges[name]))
 
     def _inputs(
         self, variables: Variables, coordinates: Array, reach: float, even: bool = False
@@ -71,6 +83,11 @@ class Domain:
             ends = np.vstack([ends, inner, np.sign(inner)])
         points = self.at(ends)
         return np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
+
+    @property
+    def movable(self) -> Array:
+        """`bounds`, but without width for the inputs that must not be nudged."""
+        return np.where([name in self._listed for name in self.inputs], self.bounds[0], self.bounds)
 
     @property
     def varying(self) -> Array:

@@ -175,6 +175,7 @@ def test_undefined_g_is_reported_and_never_safe(answer, method):
     assert found["status"] == "not-converged" and "NaN" in found["warnings"][-1]
 
 
+GAUSSIAN = {"fuzzy": "gaussian", "center": 3, "sigma": 1}
 SHOULDER = {"fuzzy": "trapezoidal", "points": [2, 3, np.inf, np.inf]}
 
 
@@ -195,9 +196,16 @@ def test_open_shoulder_on_the_safe_side(answer):
         (SHOULDER, "y - x", {"model": "cut-uniform"}, "open shoulder"),
         (Y, "y - x", {"alphas": [0.5]}, "alphas"),
         (Y, "y - x", {"model": "cut-linear", "bound": "lower"}, "bound"),
+        (GAUSSIAN, "y - x", {"model": "pf-membership", "alphas": [0]}, "level above 0"),
         (Y, "y > x", {}, "negative at failure"),
     ],
 )
 def test_model_that_does_not_apply_says_why(y, g, analysis, message):
     with pytest.raises(InputError, match=message):
         Study(variables={"x": X, "y": y}, failure=g, analysis=analysis)
+
+
+def test_possibility_is_not_fooled_by_a_pole_far_out(answer):
+    area = {"fuzzy": "gaussian", "center": 10, "sigma": 1}
+    found = answer({"area": area}, "1 - 8 / area", model="possibility", alphas=[np.exp(-0.5)])
+    assert (found["possibility"], found["eta"][0][1]) == pytest.approx((np.exp(-2), 2))

@@ -28,6 +28,19 @@ def test_sweep_over_a_solver_input_and_a_limit(run):
         assert entry["analyses"]["reliability"]["pf"] == pytest.approx(norm.sf(limit / k), rel=0.05)
 
 
+def test_swept_count_reaches_the_solver_whole(run):
+    def bolts(n, x):
+        assert n == int(n)
+        return x / n
+
+    variables = {"n": 2, "x": norm(4, 1)}
+    result = run(variables=variables, solver=bolts, failure="2 - y", sweep={"n": [2, 3, 4]})
+    assert (result.status, result["solver_runs"]["failed"]) == ("converged", 0)
+    assert result["sweep"][2]["analyses"]["reliability"]["pf"] == pytest.approx(
+        norm.sf(4), rel=0.05
+    )
+
+
 def test_sweep_is_smoother_than_its_sampling_error(run):
     result = run(
         variables=STRENGTH, failure="R - S", sweep={"mu": np.linspace(110, 111, 11).tolist()}
