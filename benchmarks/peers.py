@@ -15,7 +15,7 @@ MAX_RUNS = 300
 
 
 def _in_normal_space(problem: Problem, outputs: Counted) -> Callable[[np.ndarray], np.ndarray]:
-    """g at rows of standard normal scores, which is where both tools work best."""
+    """g at rows of standard normal scores, so that no tool needs the distributions."""
     laws = {name: scipy_law(each) for name, each in problem.spec["variables"].items()}
 
     def g(u: np.ndarray) -> np.ndarray:
@@ -27,7 +27,7 @@ def _in_normal_space(problem: Problem, outputs: Counted) -> Callable[[np.ndarray
 
 
 def pystra(problem: Problem, outputs: Counted, seed: int) -> Answer:
-    """PC-kriging with subset simulation: its set-up that needs the fewest runs."""
+    """PC-kriging with subset simulation, and the default stopping rule."""
     import pystra as ra
     from pystra.active_learning import SubsetSimulationEstimator
 

@@ -3,6 +3,7 @@
 import resource
 import signal
 import time
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ def run_trial(tool: str, problem: Problem, seed: int, limit: float) -> Trial:
     signal.setitimer(signal.ITIMER_PROF, limit if is_peer else 0)
     start = time.process_time()
     try:
-        with threadpool_limits(1):
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore" if is_peer else None):
             answer = TOOLS[tool](problem, counted, seed)
     except (_OutOfTime, Exception):
         if not is_peer:

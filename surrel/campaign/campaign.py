@@ -43,7 +43,7 @@ class Campaign:
         if solver.settings.external:
             settings.check_external()
         self.solver, self.settings = solver, settings
-        self.new_runs = self.new_failures = 0
+        self.new_runs = 0
         self._progress = progress or Progress()
         self._ledger = Ledger(solver, settings.cache_path(Path(folder)))
         self._pool: Pool | None = None
@@ -136,7 +136,6 @@ class Campaign:
                 raise
             finally:
                 self.new_runs += len(batch.done)
-                self.new_failures += sum(run.status == FAILED for run in batch.done.values())
         return batch.done
 
     def _started_pool(self) -> Pool:

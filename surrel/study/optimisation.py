@@ -192,8 +192,8 @@ class Optimisation:
         unmet = [name for name, each in (limits | constraints).items() if not each["met"]]
         if unmet:
             warnings.append(
-                f"The problem is infeasible: no design within the bounds meets {', '.join(unmet)}. "
-                "The one given comes nearest; widen the bounds, or relax a limit."
+                f"No design was found that meets {', '.join(unmet)}, so the problem seems "
+                "infeasible. The one given comes nearest; widen the bounds, or relax a limit."
             )
         # An analysis that finds no failure at all is no obstacle to a design.
         least = min(limit.cap for limit in self.limits)
