@@ -78,6 +78,11 @@ def encoding_of(data: bytes) -> str:
     return "latin-1"
 
 
+def looks_garbled(text: str) -> bool:
+    """Whether text that was taken as Western is in another script, or partly UTF-8."""
+    return bool(re.search(r"[^\x00-\x7f\xa0]{3}|[ÂÃ][\x80-\xbf]", text))
+
+
 def _cure_missing(path: Path) -> str:
     if re.search(r"[\\\x00-\x1f]", path.name):
         return "write the path with forward slashes"

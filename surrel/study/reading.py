@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from surrel.errors import InputError
-from surrel.files.text import read_text
+from surrel.files.text import encoding_of, looks_garbled, read_bytes, text_of
 
 MAX_BYTES = 2**20
 _MAX_DEPTH = 12
@@ -37,7 +37,10 @@ _BARE_KEY = re.compile(
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    text = read_text(path, MAX_BYTES)
+    data = read_bytes(path, MAX_BYTES)
+    text = text_of(data, path)
+    if "utf" not in encoding_of(data):
+        _check_code_page(text, path)
     try:
         tables = _parse(text)
     except tomllib.TOMLDecodeError as error:
@@ -46,6 +49,16 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: a value is nested too deeply or too long; simplify it") from None
     _check(tables, path, ())
     return tables
+
+
+def _check_code_page(text: str, path: Path) -> None:
+    """Garbled remarks do no harm; a garbled title would end up in the report."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if looks_garbled(_BARE_KEY.sub(lambda m: "" if m[0].startswith("#") else m[0], line)):
+            raise InputError(
+                f"{path}: line {number} is neither UTF-8 nor Western Windows text, and the file "
+                f"does not name its code page; save it as UTF-8\n  {line.strip()[:200]}"
+            )
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -48,6 +48,16 @@ def test_same_result_however_it_is_saved(tmp_path, text, encoding):
 
 
 @pytest.mark.parametrize(
+    ("word", "encoding"), [("Балка", "cp1251"), ("横梁", "gbk"), ("構造表", "cp932")]
+)
+def test_another_code_page_is_named_unless_it_is_only_in_remarks(tmp_path, word, encoding):
+    with pytest.raises(surrel.InputError, match=r"line 1 .* code page; save it as UTF-8"):
+        load(tmp_path, CLEAN.replace("Träger", word), encoding)
+    remarked = CLEAN.replace('"Träger"', f'"No. #1"  # {word}')
+    assert load(tmp_path, remarked, encoding).run()["title"] == "No. #1"
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (CLEAN + '[solver]\ncalculix = "C:\\Users\\me\\deck.inp"', "forward slashes"),
