@@ -1,5 +1,6 @@
 """The command line. Its work is imported only when a command runs, so that help is instant."""
 
+import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -119,7 +120,8 @@ def init(name: str | None, folder: Path) -> None:
             click.echo(f"{each:30}{title}")
         return
     paths = copy_shipped(name, folder)
-    click.echo(f"Copied {', '.join(map(str, paths))}\nNext: surrel run {paths[0]}")
+    click.echo(f"Copied {', '.join(map(str, paths))}")
+    click.echo(f"Next: surrel run {shlex.quote(str(paths[0]))}")
 
 
 @surrel.command()
