@@ -49,9 +49,22 @@ class Exploration:
         candidates = self._placed(np.vstack([corners, 1.1 * directions[::4]]))
         tips = self._scaled(tips[self._looks_safe(tips)])
         curvatures = np.resize([0, 0, _CURVATURE], len(tips))
-        # An output that has shown one kink is likely to have more.
-        kinked = any(isinstance(m, Piecewise) for m in self.knowledge.surrogate.models.values())
-        return self._cover(tips, curvatures, candidates, _GAIN * _REGIONS / (1 + kinked))
+        return self._cover(tips, curvatures, candidates, _GAIN * _REGIONS / (1 + self._kinked()))
+
+    def _kinked(self) -> bool:
+        """An output that has shown one kink is likely to have more.
+
+        A lone run that came out far nearer failure than the others foretell shows one, too.
+        """
+        runs, models = self.knowledge.trained, self.knowledge.surrogate.models
+        if any(isinstance(model, Piecewise) for model in models.values()):
+            return True
+        foretold = {name: model.leave_one_out() for name, model in models.items()}
+        expected, found = (
+            nominal_margin(self.problem, runs.inputs, each) for each in (foretold, runs.outputs)
+        )
+        with np.errstate(all="ignore"):
+            return bool(np.any((found > 0) & (expected - found > np.maximum(found, found.std()))))
 
     def _traces(self) -> Array:
         """A far run that failed lies in some region: does that reach in as far as the tips?

@@ -155,6 +155,8 @@ class Judge(Oracle):
         if (missing := min(_WITNESSES, len(boundary.samples)) - boundary.witnesses) > 0:
             points = self._spread(boundary.samples, min(missing, self.batch))
             doubts += self._need(points, "runs had confirmed the failure boundary")
+        if not doubts and (wary := pool.warier()).unexplained() > max(8 * allowed, 0.4 * scale):
+            return self._need(learning.among(wary, wary.suspects(), self.batch), _UNSEARCHED)
         return doubts
 
     def _spread(self, points: Array, count: int) -> Array:

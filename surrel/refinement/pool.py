@@ -18,17 +18,22 @@ from surrel.surrogates.surrogate import stack
 
 # Errors at different places partly cancel in pf, so its band takes this share of the pointwise one.
 _CANCELLING = 0.5
-# A region is suspect if it fails under this many times the pointwise band.
-_SUSPICION = 2.0
 
 
 class Pool:
     """Each sample has three margins: `mid` from the mean, `low` and `high` from the band."""
 
     def __init__(
-        self, problem: Problem, reduction: Reduction, knowledge: Knowledge, seed: int
+        self,
+        problem: Problem,
+        reduction: Reduction,
+        knowledge: Knowledge,
+        seed: int,
+        suspicion: float = 2.0,
     ) -> None:
+        """A sample is suspect if it fails under `suspicion` times the pointwise band."""
         self.problem, self.knowledge = problem, knowledge
+        self._seed, self._suspicion = seed, suspicion
         self.generator = np.random.default_rng([seed, len(knowledge.data)])
         self.margin, self._pessimistic, optimistic = (
             Margin(problem, reduction, Predicted(knowledge, side))
@@ -51,7 +56,7 @@ class Pool:
         self.low = np.minimum(_stretched(self.mid, low, _CANCELLING), self.mid)
         self.high = np.maximum(_stretched(self.mid, high, _CANCELLING), self.mid)
         self.worst = np.minimum(
-            _stretched(beside if upper else self.mid, low, _SUSPICION), self.low
+            _stretched(beside if upper else self.mid, low, self._suspicion), self.low
         )
         # A run helps where the verdict could turn, or else where it rests.
         turning = (self.mid >= 0) == upper
@@ -59,6 +64,11 @@ class Pool:
         self.pf, self.upper, self.lower = (
             self.mass(m < 0) for m in (self.mid, self.low, self.high)
         )
+
+    def warier(self) -> "Pool":
+        """Apart from this one, whose samples it would draw away from the known boundary."""
+        reduction = self.margin.reduction
+        return Pool(self.problem, reduction, self.knowledge, self._seed, 2 * self._suspicion)
 
     def _draw(self) -> tuple[Array, Array]:
         dimension, pessimistic = self.margin.dimension, self._pessimistic
@@ -68,7 +78,7 @@ class Pool:
         def worst(u: Array) -> Array:
             box = pessimistic.reduction.box(u)
             low, positions = pessimistic.extreme(box)
-            return _stretched(self.margin.at(box, positions), low, _SUSPICION)
+            return _stretched(self.margin.at(box, positions), low, self._suspicion)
 
         size = (512 if pessimistic.plan.evaluations > 8 else 1024) * (1 + dimension // 10)
         found = search(worst, dimension, size, self.generator)
@@ -107,7 +117,7 @@ class Pool:
     def unexplained(self) -> float:
         """The suspects' probability, beyond what a wider band along the known boundary gives."""
         band = self.mass((self.low < 0) & (self.mid >= 0) & (self.runnable[0] >= 1))
-        return float(self.suspects().sum()) - 1.5 * (_SUSPICION / _CANCELLING - 1) * band
+        return float(self.suspects().sum()) - 1.5 * (self._suspicion / _CANCELLING - 1) * band
 
 
 def _stretched(centre: Array, edge: Array, factor: float) -> Array:
