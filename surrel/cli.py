@@ -83,6 +83,7 @@ def ask(**options: Any) -> int:
 @surrel.command()
 @_study
 @click.argument("file", type=_PATH)
+@click.option("--replace", is_flag=True, help="Let rows correct results that were told before.")
 def tell(**options: Any) -> int:
     """Store the solver results in a CSV file."""
     return _command("tell")(**options)
@@ -116,8 +117,9 @@ def init(name: str | None, folder: Path) -> None:
     from surrel.study.shipped import copy_shipped, shipped_titles
 
     if name is None:
-        for each, title in shipped_titles().items():
-            click.echo(f"{each:30}{title}")
+        titles = shipped_titles()
+        for each, title in titles.items():
+            click.echo(f"{each:{max(map(len, titles))}}  {title}")
         return
     paths = copy_shipped(name, folder)
     click.echo(f"Copied {', '.join(map(str, paths))}")
@@ -137,7 +139,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         status = surrel.main(arguments, "surrel", standalone_mode=False)
     except SurrelError as error:
-        click.echo(f"error: {error}", err=True)
+        # Waiting for an external solver is no fault.
+        click.echo(f"{'error: ' * (error.exit_status != 4)}{error}", err=True)
         status = error.exit_status
     except click.ClickException as error:
         error.show()

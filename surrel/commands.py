@@ -133,6 +133,8 @@ def campaign(
     counts = {"new": new, "cached": len(made) - new, "failed": int(made.failed.sum())}
     text = "Solver runs: {new} new, {cached} cached, {failed} failed".format(**counts)
     click.echo(json.dumps({"format": FORMAT, "solver_runs": counts}) if as_json else text)
+    for row in np.flatnonzero(made.failed)[:1]:
+        click.echo(f"The first failure: {made.reasons[row]}\n{made.folders[row]}".strip(), err=True)
     return 0
 
 
@@ -183,13 +185,15 @@ def ask(study: Path, seed: int | None, workers: int | None, settings: Sequence[s
     return 0
 
 
-def tell(study: Path, file: Path) -> int:
+def tell(study: Path, file: Path, replace: bool) -> int:
     with _planned(study) as (plan, progress), _campaign(plan, progress) as cache:
-        told = cache.tell(file)
+        told = cache.tell(file, replace)
     click.echo(
         f"Stored {told.stored} good and {told.failed} failed runs; {told.known} were known, and "
         f"{told.pending} asked points still have no result."
     )
+    for warning in told.warnings:
+        click.echo(f"Warning: {warning}")
     return 0
 
 

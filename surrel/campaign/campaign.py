@@ -103,9 +103,9 @@ class Campaign:
         """The needed points as CSV, with empty output columns. They are remembered for `tell`."""
         return handover.ask(self._ledger, needed)
 
-    def tell(self, path: Path) -> Told:
+    def tell(self, path: Path, replace: bool = False) -> Told:
         """Store the results in a CSV file: all of them or, on any fault, none."""
-        return handover.tell(self._ledger, path)
+        return handover.tell(self._ledger, path, replace)
 
     def export(self) -> str:
         """This solver's runs as CSV."""

@@ -1,6 +1,7 @@
 """Points out and results back in as CSV, for a solver that surrel cannot start."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.campaign.ledger import Ledger, finished
-from surrel.campaign.records import FAILED, GOOD, PENDING, Point, Run, Series, to_points
+from surrel.campaign.records import CORRECTED, FAILED, GOOD, PENDING, Point, Run, Series, to_points
 from surrel.errors import InputError, SurrelError
 from surrel.files.numbers import last_digit
 from surrel.files.tables import DataTable, csv_text, read_table
@@ -20,6 +21,12 @@ TOLD = "told"
 _FAILURE_WORDS = {"nan", "-nan", "failed", "fail", "inf", "-inf", "+inf"}
 # A value rounded to fewer than four digits is taken for a point of its own.
 _COARSEST = 5e-4
+# A result is queried if it lies this many times the others' range from their median.
+_SLIP = 5
+_CURES = (
+    "mend or remove the row, use --replace if the stored result is the wrong one, or set a new "
+    "solver.version if the model has changed"
+)
 
 
 class RunsNeeded(SurrelError):
@@ -29,7 +36,7 @@ class RunsNeeded(SurrelError):
 
     def __init__(self, points: Array, purpose: str = "") -> None:
         super().__init__(
-            f"{len(points)} more solver runs are needed; get their points with 'surrel ask', "
+            f"Solver runs still needed: {len(points)}. Get their points with 'surrel ask', "
             "and hand the results back with 'surrel tell'"
         )
         self.points, self.purpose = points, purpose
@@ -45,6 +52,7 @@ class Told:
     """Rows that the cache held already."""
     pending: int
     """Points that were asked for and still have no result."""
+    warnings: tuple[str, ...] = ()
 
 
 class _Row(NamedTuple):
@@ -66,21 +74,31 @@ def ask(ledger: Ledger, needed: RunsNeeded) -> str:
     return csv_text([*solver.inputs, *solver.outputs], rows)
 
 
-def tell(ledger: Ledger, path: Path) -> Told:
+def tell(ledger: Ledger, path: Path, replace: bool) -> Told:
     rows = _read(path, ledger.solver)
     requests = ledger.request([row.point for row in rows], TOLD)
     new: dict[Point, Run] = {}
+    lines: dict[Point, int] = {}
     with ledger.reading() as series:
         asked = _Asked(series)
         for row in rows:
             point = row.point if row.point in series.runs else asked.nearest(row)
             old = new.get(point) or series.runs.get(point) or requests[point]
-            if _is_news(row, old, path):
-                new[point] = finished(old, row.outcome)._replace(folder="")
+            run, lines[point] = finished(old, row.outcome)._replace(folder=""), row.line
+            if conflict := _conflict(row, old):
+                if point in new or not replace:
+                    cure = "mend or remove one row" if point in new else _CURES
+                    raise InputError(
+                        f"{path}: line {row.line}: {conflict}, so nothing was stored; {cure}"
+                    )
+                new[point] = _corrected(run, old, requests[row.point])
+            elif old.status == PENDING or (old.status, run.status) == (FAILED, GOOD):
+                new[point] = run
+        slips = _slips(list({**series.runs, **new}.values()), ledger.solver.outputs, lines)
         pending = sum(run.status == PENDING and p not in new for p, run in series.runs.items())
     ledger.store(list(new.values()))
     failed = sum(run.status == FAILED for run in new.values())
-    return Told(len(new) - failed, failed, len(rows) - len(new), pending)
+    return Told(len(new) - failed, failed, len(rows) - len(new), pending, slips)
 
 
 class _Asked:
@@ -101,18 +119,39 @@ class _Asked:
         return tuple(self.points[best].tolist())
 
 
-def _is_news(row: _Row, old: Run, path: Path) -> bool:
+def _conflict(row: _Row, old: Run) -> str:
+    """How a row contradicts a good run."""
     if old.status != GOOD:
-        return old.status == PENDING or not row.outcome.reason
+        return ""
+    if row.outcome.reason:
+        return "this run failed, but the same point already has a result"
     for name, value in row.outcome.values.items():
         slack = min(row.precision[name], _COARSEST * abs(value))
         if not math.isclose(value, old.values[name], rel_tol=1e-9, abs_tol=slack):
-            raise InputError(
-                f"{path}: line {row.line}: {name} is {value!r}, but the same point already has "
-                f"{old.values[name]!r}, so nothing was stored; mend or remove the row, or set a "
-                "new solver.version if the model has changed"
+            return f"{name} is {value!r}, but the same point already has {old.values[name]!r}"
+    return ""
+
+
+def _corrected(run: Run, old: Run, request: Run) -> Run:
+    """The old values stay on record, in the reason."""
+    before = ", ".join(f"{name} = {value!r}" for name, value in old.values.items())
+    reason = "; ".join(filter(None, [CORRECTED + before, run.reason]))
+    return run._replace(reason=reason, batch=request.batch, position=request.position)
+
+
+def _slips(runs: list[Run], names: Sequence[str], lines: dict[Point, int]) -> tuple[str, ...]:
+    """A result far from all the others may have lost its decimal point, or have another unit."""
+    good, warnings = [run for run in runs if run.status == GOOD], []
+    for name in names if len(good) >= 5 else ():
+        y = np.array([run.values[name] for run in good])
+        gaps = np.abs(y - np.median(y))
+        worst = int(gaps.argmax())
+        if good[worst].point in lines and gaps[worst] > _SLIP * np.ptp(np.delete(y, worst)) > 0:
+            warnings.append(
+                f"line {lines[good[worst].point]}: {name} = {y[worst]:g} lies far from all other "
+                "results. If it is a slip, mend the row and tell the file again with --replace."
             )
-    return False
+    return tuple(warnings)
 
 
 def _read(path: Path, solver: Solver) -> list[_Row]:

@@ -13,6 +13,8 @@ from surrel.solvers import Solver
 Point = tuple[float, ...]
 
 GOOD, FAILED, PENDING = "good", "failed", "pending"
+# Begins the reason of a run that the user has corrected.
+CORRECTED = "replaces "
 _RANK = {PENDING: 0, FAILED: 1, GOOD: 2}
 
 
@@ -85,6 +87,8 @@ class Series:
 
 
 def _replaces(new: Run, old: Run) -> bool:
+    if new.reason.startswith(CORRECTED) and new.order > old.order:
+        return True
     if new.status == old.status:
         return new.status != GOOD and new.order > old.order
     return _RANK[new.status] > _RANK[old.status]

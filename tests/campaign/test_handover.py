@@ -21,9 +21,9 @@ def campaign(lab):
 
 @pytest.fixture
 def tell(lab, campaign):
-    def tell(text, encoding="utf-8"):
+    def tell(text, encoding="utf-8", replace=False):
         (lab.folder / "results.csv").write_bytes(text.encode(encoding))
-        return campaign.tell(lab.folder / "results.csv")
+        return campaign.tell(lab.folder / "results.csv", replace)
 
     return tell
 
@@ -57,6 +57,20 @@ def test_results_that_nobody_asked_for_are_runs_of_their_own(campaign, tell):
     ask(campaign)
     assert tell("h,E,y\n23,200000,1\n") == Told(1, 0, 0, 2)
     assert campaign.known().inputs.tolist() == [[23, 200000]]
+
+
+def test_a_slip_is_queried_and_can_be_corrected(lab, campaign, tell):
+    text = "h,E,y\n1,1,18\n2,1,19\n3,1,20304\n4,1,21\n5,1,22\n"
+    assert "line 4: y = 20304 lies far" in tell(text).warnings[0]
+    mended = text.replace("20304", "20.304").replace("22", "failed")
+    with pytest.raises(InputError, match=r"line 4.*--replace"):
+        tell(mended)
+    assert tell(mended, replace=True) == Told(1, 1, 3, 0)
+    for _ in ("from the journal", "from the file"):
+        with lab.campaign(["E", "h"]) as reopened:
+            runs = reopened.known()
+        np.testing.assert_array_equal(runs.outputs[:, 0], [18, 19, 21, 20.304, np.nan])
+        assert runs.reasons[3] == "replaces y = 20304.0"
 
 
 @pytest.mark.parametrize(
