@@ -62,6 +62,8 @@ class Solver:
     Used as it is, it is the external solver: it has names and a fingerprint, and cannot run.
     """
 
+    warnings: tuple[str, ...] = ()
+
     def __init__(
         self, settings: SolverSettings, context: Context, inputs: Sequence[str], recipe: Any
     ) -> None:

@@ -29,6 +29,8 @@ _CARDS = {
     "frequency": ("FREQUENCY", "a *FREQUENCY step"),
     "buckling-factor": ("BUCKLE", "a *BUCKLE step"),
 }
+# With the lines below it, which name the fields.
+_PRINT_CARD = re.compile(r"(?im)^[ \t]*\*\s*(?:NODE|EL)\s*PRINT.*(?:\n(?![ \t]*\*[^*]).*)*")
 _COMPLAINT = re.compile(
     r"\*ERROR.*(\n +\S.*){0,3}|\*WARNING.*(cannot be inter|not recognized).*(\n.*){0,3}", re.I
 )
@@ -50,6 +52,11 @@ class CalculixSolver(ProgramSolver):
         )
         inputs = [name for name in context.variables if name in used]
         super().__init__(settings, context, inputs, (bundle, templates), file_digest(self.program))
+        code = re.sub(r"(?m)^[ \t]*\*\*(?!.*\{%).*", "", text)
+        if idle := [
+            name for name in inputs if not re.search(rf"(?s)\{{[{{%][^}}]*\b{name}\b", code)
+        ]:
+            self.warnings = (f"The deck has {', '.join(idle)} only in ** comments, to no effect.",)
 
     def execute(self, values: Mapping[str, float], folder: Path) -> None:
         text = deck.joined(folder)
@@ -101,8 +108,8 @@ def _check_outputs(settings: SolverSettings, context: Context, text: str) -> Non
     """Refuse, before any run, an output that the deck will not print."""
     readers = settings.readers or dict.fromkeys(context.wanted, Reader())
     present = deck.keywords(text)
-    cards = "\n".join(re.findall(r"(?im)^[ \t]*\*\s*(?:NODE|EL)\s*PRINT.*", text))
-    sets = re.findall(r"SET=([^,\n]+)", cards.replace(" ", "").upper())
+    cards = "\n".join(_PRINT_CARD.findall(text)).upper().replace(" ", "")
+    sets = re.findall(r"SET=([^,\n]+)", cards)
     for name, reader in readers.items():
         where = f"solver.outputs.{name}"
         if not reader.signature:
@@ -110,6 +117,8 @@ def _check_outputs(settings: SolverSettings, context: Context, text: str) -> Non
             raise InputError(f"{where}: CalculiX needs a reader in [solver.outputs]: {example}")
         if reader.read and _CARDS[reader.read][0] not in present:
             raise InputError(f"{where}: {settings.calculix} needs {_CARDS[reader.read][1]}")
+        if reader.read == "reaction" and not re.search(r"\bRF\b|\{", cards):
+            raise InputError(f"{where}: {settings.calculix} needs {_CARDS['reaction'][1]}")
         if reader.set and "{" not in cards and reader.set.upper() not in sets:
             hint = suggest(reader.set, sets)
             raise InputError(f"{where}: the deck prints nothing for set '{reader.set}'; {hint}")

@@ -43,9 +43,9 @@ class Results:
     def read(self, reader: Reader) -> float:
         try:
             if reader.read == "frequency":
-                return self._of_mode(_FREQUENCIES, 3, reader.mode or 1)  # in cycles, not radians
+                return self._of_mode(_FREQUENCIES, 3, reader)  # in cycles, not radians
             if reader.read == "buckling-factor":
-                return self._of_mode(_FACTORS, 1, reader.mode or 1)
+                return self._of_mode(_FACTORS, 1, reader)
             return self._field(reader)
         except (ValueError, IndexError) as error:
             raise RunFailed(f"the {reader.read} in the .dat file is unreadable: {error}") from None
@@ -55,9 +55,13 @@ class Results:
         rows = [row for block in self.blocks if block.title == _FACTORS for row in block.rows]
         return min((abs(parse_number(row[1])) for row in rows), default=math.inf)
 
-    def _of_mode(self, title: str, column: int, mode: int) -> float:
+    def _of_mode(self, title: str, column: int, reader: Reader) -> float:
         tables = [block for block in self.blocks if block.title == title]
-        for row in tables[-1].rows if tables else ():
+        mode, step = reader.mode or 1, reader.step or 1
+        if step > len(tables) > 0 or (len(tables) > 1 and not reader.step):
+            raise RunFailed(f"{len(tables)} steps of the deck give a {reader.read}; choose one "
+                            f"with 'step', from 1 to {len(tables)}")  # fmt: skip
+        for row in tables[step - 1].rows if tables else ():
             if row[0] == str(mode):
                 return parse_number(row[column])
         raise RunFailed(f"CalculiX printed no mode {mode}; ask for more modes in the deck")

@@ -17,8 +17,8 @@ _READER_KEYS = {
     "displacement": _FIELD_KEYS,
     "stress": _FIELD_KEYS,
     "reaction": _FIELD_KEYS,
-    "frequency": {"mode"},
-    "buckling-factor": {"mode"},
+    "frequency": {"mode", "step"},
+    "buckling-factor": {"mode", "step"},
 }
 _KIND_KEYS = {
     "python": {"vectorized", "inputs", "files"},
@@ -47,6 +47,8 @@ class Reader(Table):
     """How several values become one. Defaults: absmax over a set, sum for reactions."""
     mode: int | None = Field(default=None, ge=1)
     """The mode's number, from 1. With a displacement or stress, it reads that mode's shape."""
+    step: int | None = Field(default=None, ge=1)
+    """Which of the *FREQUENCY or of the *BUCKLE steps, from 1; needed if there are several."""
     time: float | None = None
     """The total time of the result, in a deck with several steps; the last by default."""
     valid: tuple[_Limit, _Limit] | None = None
@@ -148,6 +150,14 @@ class SolverSettings(Table):
     @classmethod
     def _listed(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
+
+    @field_validator("outputs", mode="before")
+    @classmethod
+    def _no_stray_key(cls, outputs: Any) -> Any:
+        for name, reader in outputs.items() if isinstance(outputs, dict) else ():
+            if name in cls.model_fields and not isinstance(reader, dict | Reader):
+                raise ValueError(f"move '{name}' up, between [solver] and [solver.outputs]")
+        return outputs
 
     @field_validator("inputs", "outputs")
     @classmethod

@@ -60,10 +60,19 @@ class Template:
             tree = _environment().parse(self.text)
             names = meta.find_undeclared_variables(tree)
         except jinja2.TemplateSyntaxError as error:
+            cure = (
+                "mend the placeholder, or put {% raw %} and {% endraw %} around text that is none"
+            )
+            cure = "write a power as **" if "'^'" in str(error.message) else cure
             raise InputError(
-                f"{self.label}: line {error.lineno}: {error.message}; mend the placeholder, or "
-                "put {% raw %} and {% endraw %} around text that is none"
+                f"{self.label}: line {error.lineno}: {error.message}; {cure}"
             ) from None
+        for line, kind, token in _environment().lex(self.text):
+            if kind == "variable_begin" and token.endswith("-"):
+                raise InputError(
+                    f"{self.label}: line {line}: in '{{{{-' the minus would only strip white "
+                    "space, and the sign would be lost; put a space before it, as in {{ -F }}"
+                )
         for node in tree.find_all((nodes.Include, nodes.Import, nodes.FromImport, nodes.Extends)):
             raise InputError(f"{self.label}: line {node.lineno}: a template cannot load another; "
                              "use the solver's own include")  # fmt: skip

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy.stats import norm
 
 from surrel.errors import InputError, SolverError
 
@@ -102,6 +103,21 @@ def test_the_first_buckling_factor_is_found_even_below_one(solve, factor):
     assert outcome.values == {"first": pytest.approx(factor, rel=3e-3)}
 
 
+def test_one_of_several_buckling_steps_must_be_chosen(solve):
+    step = "*STEP\n*BUCKLE\n2\n*CLOAD, OP=NEW\nTIP, 1, {{ -x / 4 }}\n*END STEP\n"
+    deck, factor = MODEL + CLAMP + step + step.replace("/ 4", "/ 40"), {"read": "buckling-factor"}
+    assert "choose one with 'step'" in solve(deck, EULER / 2, f=factor).reason
+    outcome = solve(deck, EULER / 2, a={**factor, "step": 1}, b={**factor, "step": 2})
+    assert outcome.values == pytest.approx({"a": 2, "b": 20}, rel=3e-3)
+
+
+def test_a_placeholder_in_a_comment_alone_is_named(tmp_path, run):
+    (tmp_path / "bar.inp").write_text("** {{ x }} on {{ w }}\n" + BAR)
+    solver = {"calculix": str(tmp_path / "bar.inp"), "outputs": {"u": TIP}}
+    result = run(variables={"x": 1000, "w": 1, "r": norm(1, 0.3)}, solver=solver, failure="r - u")
+    assert result["warnings"] == ["The deck has w only in ** comments, to no effect."]
+
+
 def test_long_numbers_arrive_whole_or_fail_the_run(solve):
     assert solve(BAR, x=1.234567890123456e-05).values == {"u": stretch(1.234567890123456e-05)}
     assert "first 20 characters" in solve(BAR.replace("2e5", "2.000000000000000000e5")).reason
@@ -159,8 +175,11 @@ def test_nested_includes_as_windows_saves_them(study, solve, encoding):
         (BAR, {"read": "stress"}, r"needs \*EL PRINT"),
         (BAR, {"valid": [0, 1]}, "needs a reader"),
         (BAR.replace("{{ x / 4 }}", "1"), TIP, "takes no variable"),
+        (BAR, {"read": "reaction", "set": "TIP"}, "needs .* with RF"),
+        (BAR.replace("{{ x", "{{-x"), TIP, "line 24: .* the sign would be lost"),
+        (BAR.replace("x / 4", "x^2"), TIP, r"write a power as \*\*"),
     ],
-    ids=["missing include", "circle", "set", "no print card", "no reader", "no placeholder"],
+    ids=range(9),
 )
 def test_faults_found_before_any_run(solve, deck, reader, message):
     with pytest.raises(InputError, match=message):
