@@ -39,7 +39,8 @@ class Data:
     ) -> "Data":
         fixed = ~domain.varying
         same = np.isclose(runs.inputs[:, fixed], domain.bounds[0, fixed], rtol=1e-9, atol=0)
-        rows = np.flatnonzero(same.all(axis=1))
+        own = np.array(runs.purposes, dtype=object) == purpose
+        rows = np.flatnonzero(same.all(axis=1) & (own | domain.concerns(runs.inputs)))
         outputs = runs.outputs[rows][:, [names.index(name) for name in wanted]]
         wild = wild_outliers(outputs)
         reasons = np.array(runs.reasons, dtype=object)[rows]
@@ -50,7 +51,7 @@ class Data:
             runs.failed[rows] | wild,
             reasons,
             np.array(runs.folders, dtype=object)[rows],
-            np.array(runs.purposes, dtype=object)[rows] == purpose,
+            own[rows],
         )
 
     def __len__(self) -> int:

@@ -77,11 +77,24 @@ class Domain:
     @cached_property
     def bounds(self) -> Array:
         """Two rows: about the least and the greatest value of each input."""
+        return self._extent(REACH)
+
+    @cached_property
+    def _farthest(self) -> Array:
+        return self._extent(8)
+
+    def concerns(self, points: Array) -> Array:
+        """False for points far beyond every likely value, as those in other units are."""
+        (lower, upper), margin = self._farthest, 3 * np.ptp(self.bounds, axis=0)
+        least = np.where(lower > 0, np.maximum(lower - margin, lower / 10), lower - margin)
+        return np.all(((points >= least) & (points <= upper + margin)) | ~self.varying, axis=1)
+
+    def _extent(self, reach: float) -> Array:
         ends = np.outer([-1.0, 1.0], np.ones(self.dimension))
         if self.dimension:
             inner = 2 * uniforms(32, self.dimension, np.random.default_rng(0)) - 1
             ends = np.vstack([ends, inner, np.sign(inner)])
-        points = self.at(ends)
+        points = self.at(ends, reach)
         return np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
 
     @property
