@@ -78,7 +78,10 @@ def _explain(error: ValidationError, where: str) -> str:
             message = f"{message[0].lower()}{message[1:]}, got {fault['input']!r:.60}"
         if key not in faults or fault["type"] == "value_error":
             faults[key] = message
-    return "\n".join(f"{key}: {text}" if key else text for key, text in list(faults.items())[:12])
+    # Of a union's members, the one that got furthest is the one that was meant.
+    shown = list(faults.items())[:12]
+    shown = [(k, text) for k, text in shown if not any(o.startswith(f"{k}.") for o, _ in shown)]
+    return "\n".join(f"{key}: {text}" if key else text for key, text in shown)
 
 
 def _is_type_name(part: str) -> bool:

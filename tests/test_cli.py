@@ -56,6 +56,23 @@ def test_check_shows_what_was_read(cli, study):
     assert status == 0 and "y = 0" in output and "g = 3" in output
 
 
+def test_a_check_in_other_units_leaves_the_study_alone(cli, study):
+    text = Path(study).read_text()
+    Path("pa.toml").write_text(text.replace("mean = 0", "mean = 2e11"))
+    Path("fresh.toml").write_text(text + "\n[run]\ncache = false")
+    assert cli("check", "pa.toml")[0] == 0
+    assert (
+        answer(cli, "run", study)[1]["analyses"] == answer(cli, "run", "fresh.toml")[1]["analyses"]
+    )
+
+
+def test_a_constant_that_is_optimised_cannot_be_set(cli, study):
+    design = "\n[optimize]\nminimize = 'limit'\nbounds.limit = [1, 5]\nlimits.pf = 1e-3"
+    Path(study).write_text(Path(study).read_text() + design)
+    status, _, error = cli("run", study, "--set", "limit=2")
+    assert status == 2 and "[optimize] chooses 'limit'" in error
+
+
 def test_campaign_resumes_and_serves_a_run(cli, study):
     assert answer(cli, "campaign", study, "--runs", 40)[1]["solver_runs"]["new"] == 40
     assert answer(cli, "campaign", study, "--runs", 40)[1]["solver_runs"]["cached"] == 40

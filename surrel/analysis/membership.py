@@ -42,7 +42,9 @@ def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> 
         lower = (
             Estimate(upper.method, 0.0, (0, 0), True) if problem.open_shoulders else end(level, -1)
         )
-        rows.append([level, 0.0 if lower.is_bound else lower.pf, upper.pf])
+        least = 0.0 if lower.is_bound else lower.pf
+        # Sampling noise could cross the ends of a narrow cut.
+        rows.append([level, min(least, upper.pf) if least and upper.pf else least, upper.pf])
         bands.append([level, probability_entry(lower)["pf_interval"][0], upper.interval[1]])
         estimates += [upper, lower]
     widest = estimates[0]

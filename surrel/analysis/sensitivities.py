@@ -46,7 +46,8 @@ def of_probability(
 
         found["imprecise"] = if_known(problem, measure, sample.probability(margin), "pf")
     if len(problem.failure.modes) > 1:
-        entry["modes"] = {name: sample.mode(margin.mode(name)) for name in problem.failure.modes}
+        sampled = estimate.pf if "samples" in estimate.details else None
+        entry["modes"] = {n: sample.mode(margin.mode(n), sampled) for n in problem.failure.modes}
     return entry
 
 
@@ -75,11 +76,14 @@ class _Sample:
             return min(float(weights.sum()), 1.0)
         return quick_probability(variant, variant.dimension, self.seed, self.size)
 
-    def mode(self, variant: Margin) -> dict[str, float]:
+    def mode(self, variant: Margin, system_pf: float | None) -> dict[str, float]:
         """Its pf, and the share of the system's failures in which it fails."""
-        together = self.weights[self.failed & self._failures(variant)].sum()
-        share = together / (self.weights[self.failed].sum() or 1.0)
-        return {"pf": self.probability(variant), "share": float(share)}
+        failed, pf = self._failures(variant), self.probability(variant)
+        share = self.weights[self.failed & failed].sum() / (self.weights[self.failed].sum() or 1.0)
+        if system_pf and not np.any(failed & ~self.failed):
+            # Sampling noise must not lift a part above the whole.
+            pf = min(pf, system_pf)
+        return {"pf": pf, "share": float(share)}
 
     def shares(self) -> dict[str, float]:
         """How far failure shifts or widens each score. On a plane this is FORM's α² exactly.

@@ -186,7 +186,8 @@ class Refinement:
         if judge.bands and not (self.history and self.history[-1][0] == count):
             pf, lower, upper = judge.bands[0]
             self.history.append((count, pf, lower, upper))
-            self.progress.say(f"{count} runs: pf {pf:.3g}, between {lower:.3g} and {upper:.3g}")
+            band = f"{lower / pf - 1:+z.0%} to {upper / pf - 1:+.0%}" if upper < 10 * pf else "wide"
+            self.progress.say(f"{count} runs: pf about {pf:.2g}; surrogate's band {band}")
         elif not judge.bands and not judge.thorough:
             self.progress.say(f"{count} runs: the surrogate is fitted")
 

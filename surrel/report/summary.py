@@ -112,11 +112,11 @@ def _details(entry: Entry) -> Iterator[str]:
         yield f"pf from {number(lower)} to {number(upper)} at α = {level:g}"
     if entry.get("possibility_min", 0) != entry.get("possibility", 0):
         yield f"at the best values of the intervals: {number(entry['possibility_min'])}"
-    for name, mode in entry.get("modes", {}).items():
-        yield f"mode {name}: " + ", ".join(
-            f"{key} {number(value, 3)}" for key, value in mode.items()
-        )
     sensitivities = entry.get("sensitivities", {})
+    if "cuts" in entry and any(sensitivities.values()):
+        yield f"for the greatest pf at α = {entry['cuts'][0][0]:g}:"
+    for name, mode in entry.get("modes", {}).items():
+        yield f"mode {name}: {_mode(mode)}"
     shares = sorted(sensitivities.get("random", {}).items(), key=lambda item: -item[1])[:5]
     if len(shares) > 1:
         yield "driven by: " + ", ".join(f"{name} {share:.0%}" for name, share in shares)
@@ -125,4 +125,11 @@ def _details(entry: Entry) -> Iterator[str]:
         ((n, c) for n, c in changes.items() if c is not None), key=lambda item: -abs(item[1])
     )
     if ranked:
-        yield "if known to be at its centre: " + ", ".join(f"{n} {c:+.0%}" for n, c in ranked[:5])
+        yield "if known to be at its centre: " + ", ".join(f"{n} {c:+z.0%}" for n, c in ranked[:5])
+
+
+def _mode(mode: Entry) -> str:
+    if "pf" not in mode:
+        return f"possibility {number(mode['possibility'], 3)}"
+    pf = f"{mode['pf']:.2g}" if mode["pf"] >= 1e-15 else "below 1e-15"
+    return f"sampled pf {pf}, in {mode['share']:.0%} of the failures"

@@ -16,7 +16,7 @@ from surrel.variables.forms import FORMS
 
 DEFAULT_ANALYSIS = "reliability"
 Bounds = dict[str, tuple[float, float]]
-Probability = Annotated[float, Field(gt=0, lt=1)]
+Limit = Annotated[float, Field(gt=0)]
 
 
 def _rising(bounds: Bounds) -> Bounds:
@@ -34,7 +34,7 @@ class OptimizeForm(Table):
     maximize: str | None = None
     bounds: Annotated[Bounds, Field(min_length=1, max_length=30)]
     """[lo, hi] for each constant to choose."""
-    limits: Annotated[dict[str, Probability | dict[str, Probability]], Field(min_length=1)]
+    limits: Annotated[dict[str, Limit | dict[str, Limit]], Field(min_length=1)]
     """The most pf, or possibility, for an analysis, a mode, or "analysis.mode"."""
     constraints: list[str] = Field(default_factory=list, max_length=200)
     """Inequalities such as "h <= 3 * b"."""
@@ -67,6 +67,16 @@ class CalibrateForm(Table):
     """The levels to report; by default those at which the data's cuts change."""
 
     _bounds = field_validator("bounds")(_rising)
+
+    @field_validator("observed", mode="before")
+    @classmethod
+    def _imprecise(cls, columns: Any) -> Any:
+        if isinstance(columns, str) or (isinstance(columns, list) and len(columns) == 1):
+            raise ValueError(
+                "one column has no imprecision; give two, such as each reading less and plus "
+                "the instrument's error"
+            )
+        return columns
 
 
 class StudyForm(Table):

@@ -95,6 +95,8 @@ def read_limits(
         nested = value.items() if isinstance(value, dict) else [("", value)]
         caps |= {f"{name}.{mode}" if mode else name: cap for mode, cap in nested}
     targets: dict[str, tuple[str, str | None]] = {}
+    if len(analyses) == 1 and (only := min(analyses)) and analyses[only].model != "possibility":
+        targets["pf"] = only, None
     for name in analyses:
         for mode in failure.modes:
             targets[f"{name}.{mode}"] = name, mode
@@ -108,5 +110,10 @@ def read_limits(
         analysis = analyses[targets[name][0]]
         if analysis.model in ("interference", "pf-membership"):
             raise InputError(f"{analysis.model} gives no single pf to limit; use another model")
+        if cap >= 1 or (cap > 0.5 and analysis.model != "possibility"):
+            raise InputError(
+                f"{name} = {cap:g} would allow failure as a rule. A limit is the most pf, or "
+                "possibility, and no reliability or β: for a reliability of 0.999, write 0.001"
+            )
         limits.append(Limit(name, analysis, targets[name][1], cap))
     return limits

@@ -44,12 +44,22 @@ class Plan:
         if form.optimize and self.failure:
             with located("optimize.bounds"):
                 _require_constants(form.optimize.bounds, variables)
+            if chosen := set(self.values) & set(form.optimize.bounds):
+                raise InputError(
+                    f"--set: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
+                )
             self.optimisation = Optimisation(form.optimize, self.analyses, self.failure)
         if form.calibrate:
             self.calibration = Calibration(form.calibrate, folder)
         self.solver = self._build_solver()
         if self.calibration:
             self.calibration.bind(self.variables, self.solver)
+        self.warnings += self.solver.warnings if self.solver else ()
+        self.warnings += [
+            f"{name} has a std of {cov:g} times its mean; for cov {cov:g}%, write {cov / 100:g}."
+            for name, each in variables.definitions.items()
+            if isinstance(cov := getattr(each.form, "cov", None), int | float) and cov >= 2
+        ]
         self.cases = self._cases()
         self.problem = self._build_problem(self.failure) if self.failure else None
 
@@ -109,6 +119,11 @@ class Plan:
         idle = [*self.variables.random, *self.variables.imprecise]
         if idle := [name for name in idle if name not in variables.definitions]:
             self.warnings.append(f"Neither g nor the solver uses {', '.join(idle)}.")
+        parameters = {name for each in defined.values() for name in each.depends(defined)}
+        if "seed" in set(self.variables.constants) - {*used, *inputs, *parameters}:
+            raise InputError(
+                "variables: move 'seed' to the top of the file, above the first [table]"
+            )
         problem = Problem(variables, failure, inputs, outputs)
         self._check_cases(problem)
         return problem

@@ -36,13 +36,20 @@ def assemble(
         "title": plan.form.title,
         "solver_runs": counts,
         **answers,
-        "warnings": plan.warnings + run_warnings,
+        "warnings": plan.warnings + _implausible(answers) + run_warnings,
         "seed": plan.form.seed,
         "set": plan.values,
         "solver_fingerprint": plan.solver and plan.solver.fingerprint,
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in ("surrel", "numpy", "scipy")},
     }
+
+
+def _implausible(answers: dict[str, Any]) -> list[str]:
+    found = [entry["pf"] for entry in analyses_in(answers) if entry.get("pf") is not None]
+    if min(found, default=0) <= 0.75:
+        return []
+    return ["Failure is the rule here. Check the units, and that g is negative at failure."]
 
 
 def waiting(count: int) -> dict[str, Any]:

@@ -22,6 +22,11 @@ g = "R - S"
 [analysis.first]
 method = "form"
 """
+DECK = "[solver]\ncalculix = 'a.inp'\n[solver.outputs]\n"
+DESIGN = (
+    CLEAN.replace("[failure]", "c = 1\n[failure]")
+    + "[optimize]\nminimize = 'c'\nbounds.c = [1, 2]\n"
+)
 
 
 def load(folder, text, encoding="utf-8"):
@@ -79,12 +84,26 @@ def test_another_code_page_is_named_unless_it_is_only_in_remarks(tmp_path, word,
         ("a = " + "[" * 5000 + "]" * 5000, "nest"),
         (CLEAN + "#" * 2**21, "limit"),
         ("", "failure"),
+        (CLEAN.replace("[failure]", "seed = 3\n[failure]"), "move 'seed' to the top"),
+        (CLEAN + DECK + "u = { read = 'stres' }", "outputs.u: unknown read 'stres'"),
+        (CLEAN + DECK + "timeout = 30", "move 'timeout' up"),
+        (DESIGN + "limits = { pf = 0.999 }", "for a reliability of 0.999, write 0.001"),
+        (DESIGN + "limits = { first = 3.8 }", "no reliability or β"),
+        ("[calibrate]\ndata = 'a'\nmodel = 'c'\nconstants.c = 1\nobserved = ['y']", "give two"),
     ],
-    ids=range(13),
+    ids=range(19),
 )
 def test_refusal_names_the_file_and_the_cure(tmp_path, text, message):
     with pytest.raises(surrel.InputError, match=f"é s.toml.*{message}"):
         load(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [("R - S", "S - R", "g is negative at failure"), ("std = 10", "cov = 15", "write 0.15")],
+)
+def test_likely_slips_get_a_warning(tmp_path, old, new, warning):
+    assert warning in load(tmp_path, CLEAN.replace(old, new)).run()["warnings"][0]
 
 
 def test_schema_takes_every_shipped_study_and_no_typo():
