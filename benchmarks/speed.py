@@ -35,6 +35,9 @@ def kriging() -> None:
     y, lengths = np.sin(x).sum(axis=1), np.full(6, 2.0)
     ours = Kriging(Kernel("gaussian", lengths, 1, 0.5, 0.1, 0.1), x, y)
     scikit = GaussianProcessRegressor(kernels.RBF(lengths), optimizer=None).fit(x, y)
+    linear = kernels.DotProduct(0)
+    trend = 10 + 0.5 * linear + 0.1 * linear**2
+    with_trend = GaussianProcessRegressor(kernels.RBF(lengths) + trend, optimizer=None).fit(x, y)
     smt = KRG(print_global=False, hyper_opt="NoOp")
     smt.set_training_values(x, y)
     smt.train()
@@ -44,7 +47,10 @@ def kriging() -> None:
     first = seconds(lambda: [scikit.predict(each, return_std=True) for each in blocks])
     second = seconds(lambda: [(smt.predict_values(b), smt.predict_variances(b)) for b in blocks], 1)
     print(f"kriging at 1e6 points: {own:.2f} s; {first / own:.1f} times as fast as scikit-learn,")
-    print(f"  {second / own:.1f} times as fast as smt")
+    third = seconds(lambda: [with_trend.predict(each, return_std=True) for each in blocks])
+    print(
+        f"  {third / own:.1f} times if it too has a quadratic trend; {second / own:.1f} times smt"
+    )
 
 
 def monte_carlo() -> None:
