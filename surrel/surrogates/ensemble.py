@@ -88,7 +88,7 @@ class Ensemble:
         return np.sum(parts, axis=0)
 
 
-def fit_ensemble(x: Array, y: Array, bounds: Array) -> Ensemble:
+def fit_ensemble(x: Array, y: Array, bounds: Array, warped: bool = True) -> Ensemble:
     """Fit to runs in the order in which they were made; `bounds` are the inputs' ranges."""
     rows = np.unique(np.linspace(0, len(x) - 1, _FITTED_RUNS).round().astype(int))
     spare = len(x) - x.shape[1] - 1
@@ -97,7 +97,7 @@ def fit_ensemble(x: Array, y: Array, bounds: Array) -> Ensemble:
         scaled = Scaling(bounds, structure.logs)(x[used])
         return Likelihood(structure, scaled, y[used], y).maximise(start)
 
-    fits = [fit(structure) for structure in _structures(y, bounds, spare)]
+    fits = [fit(structure) for structure in _structures(y, bounds, spare * warped)]
     lead = max(fits, key=lambda each: each.score)
     gaussian, rough = (
         fit(lead.structure._replace(shape=shape), lead.parameters)

@@ -10,6 +10,9 @@ from surrel.surrogates.ensemble import Band, Ensemble, fit_ensemble
 from surrel.surrogates.partition import find_partition
 from surrel.surrogates.transforms import Scaling
 
+# How far a piece may cross a run, in standard deviations of the output.
+_SLACK = 0.2
+
 
 @dataclass(frozen=True)
 class Piecewise:
@@ -62,11 +65,20 @@ Model = Ensemble | Piecewise
 def fit_output(x: Array, y: Array, bounds: Array) -> Model:
     """One smooth model, unless pieces explain the runs much better."""
     whole = fit_ensemble(x, y, bounds)
-    if whole.is_smooth or len(x) < 2 * (x.shape[1] + 3):
+    # A Gaussian kernel with a short length can bend round a kink, and pass for smooth.
+    bends = whole.members[0].kriging.kernel.lengths.min() < 0.7
+    if (whole.is_smooth and not bends) or len(x) < 2 * (x.shape[1] + 3):
         return whole
     scaled = Scaling(bounds, whole.members[0].scaling.logs)(x)
     if (partition := find_partition(scaled, y, whole.score)) is None:
         return whole
-    groups = [partition.labels == label for label in range(partition.labels.max() + 1)]
-    pieces = [fit_ensemble(x[own], y[own], bounds) for own in groups]
+    pieces = []
+    for label in range(partition.labels.max() + 1):
+        own = partition.labels == label
+        # A piece is fitted to its own runs alone, yet must not overrule those of the others.
+        fits = (fit_ensemble(x[own], y[own], bounds, warped) for warped in (True, False))
+        fitting = (f for f in fits if np.max(partition.sign * (y - f.mean(x))) < _SLACK * y.std())
+        if (piece := next(fitting, None)) is None:
+            return whole
+        pieces.append(piece)
     return Piecewise(whole, pieces, partition.sign, partition.labels)
