@@ -1,10 +1,15 @@
 """Runs that look for a failure region of which the surrogate knows nothing.
 
 Such a region is imagined in every direction, flat or curved, with a set share of pf. A safe run
-inside it rules it out. Probes are added while each rules out a fair share of them.
+inside it rules it out. The same goes for closed pockets between the runs. Probes are added while
+each rules out a fair share of them.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from surrel.arrays import Array
@@ -20,6 +25,8 @@ _HIDDEN, _GAIN = 0.15, 0.03
 _TIP = 0.95
 # One region in three falls back from its tip by this much, times the squared distance aside.
 _CURVATURE = 0.8
+# The radius of an imagined pocket, and of the ball in which their centres lie.
+_POCKET, _POCKETS_WITHIN = 0.3, 0.8
 
 
 def reach_for(pf: float) -> float:
@@ -41,7 +48,8 @@ class Exploration:
     def probes(self) -> Array:
         if not self.domain.dimension:
             return np.empty((0, len(self.domain.inputs)))
-        return np.vstack([self._traces(), self._sweep()])
+        outer = np.vstack([self._traces(), self._sweep()])
+        return outer if len(outer) else self._voids()
 
     def _sweep(self) -> Array:
         directions, corners = _directions(self.domain.dimension)
@@ -49,7 +57,22 @@ class Exploration:
         candidates = self._placed(np.vstack([corners, 1.1 * directions[::4]]))
         tips = self._scaled(tips[self._looks_safe(tips)])
         curvatures = np.resize([0, 0, _CURVATURE], len(tips))
-        return self._cover(tips, curvatures, candidates, _GAIN * _REGIONS / (1 + self._kinked()))
+        inside = partial(_inside, tips=tips, curvatures=curvatures)
+        return self._cover(inside, candidates, _GAIN * _REGIONS / (1 + self._kinked()))
+
+    def _voids(self) -> Array:
+        """Where the surrogate has to guess. With many inputs, no run rules out enough pockets."""
+        dimension = self.domain.dimension
+        shares = ((np.arange(_REGIONS) + 0.5) / _REGIONS)[:, None] ** (1 / dimension)
+        centres = self._placed(_POCKETS_WITHIN * shares * _directions(dimension)[0])
+        bands = self.knowledge.bands(self.knowledge.varying(centres))
+        mean, low, high = (
+            nominal_margin(self.problem, centres, {name: band[i] for name, band in bands.items()})
+            for i in range(3)
+        )
+        centres = centres[(np.abs(high - low) > 0.1 * mean) & self._looks_safe(centres)]
+        scaled = self._scaled(centres)
+        return self._cover(lambda x: cdist(x, scaled) < _POCKET, centres, _GAIN * _REGIONS)
 
     def _kinked(self) -> bool:
         """An output that has shown one kink is likely to have more.
@@ -80,17 +103,16 @@ class Exploration:
         outside = np.flatnonzero(beyond[-5])
         candidates = rays[beyond.argmax(axis=0)[outside], outside]
         candidates = candidates[self._looks_safe(candidates)]
-        return self._cover(0.97 * self._scaled(candidates), _CURVATURE, candidates, 0)
+        inside = partial(_inside, tips=0.97 * self._scaled(candidates), curvatures=_CURVATURE)
+        return self._cover(inside, candidates, 0)
 
-    def _cover(
-        self, tips: Array, curvatures: Array | float, candidates: Array, gain: float
-    ) -> Array:
+    def _cover(self, inside: Callable[[Array], Array], candidates: Array, gain: float) -> Array:
         """Greedily, the candidates that each rule out more than `gain` of the regions."""
-        unseen = ~_inside(self._safe, tips, curvatures).any(axis=0)
+        unseen = ~inside(self._safe).any(axis=0)
         scaled = self._scaled(candidates)
         fresh = [np.abs(self._tried - each).max(axis=1).min() > 0.1 for each in scaled]
         usable = self._looks_safe(candidates) & np.array(fresh, dtype=bool)
-        table, picks = _inside(scaled[usable], tips, curvatures), []
+        table, picks = inside(scaled[usable]), []
         while len(table) and (gains := (table & unseen).sum(axis=1)).max() > gain:
             picks.append(int(gains.argmax()))
             unseen &= ~table[picks[-1]]
