@@ -155,9 +155,11 @@ class Judge(Oracle):
         if (missing := min(_WITNESSES, len(boundary.samples)) - boundary.witnesses) > 0:
             points = self._spread(boundary.samples, min(missing, self.batch))
             doubts += self._need(points, "runs had confirmed the failure boundary")
-        if not doubts and (wary := pool.warier()).unexplained() > max(8 * allowed, 0.4 * scale):
+        if doubts or not self.thorough:
+            return doubts
+        if (wary := pool.warier()).unexplained() > max(8 * allowed, 0.4 * scale):
             return self._need(learning.among(wary, wary.suspects(), self.batch), _UNSEARCHED)
-        return doubts
+        return ()
 
     def _spread(self, points: Array, count: int) -> Array:
         return learning.most_informative(self.knowledge, points, np.ones(len(points)), count)

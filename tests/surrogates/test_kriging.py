@@ -93,6 +93,20 @@ def test_kinked_output_is_split_into_pieces_and_saved(tmp_path):
     assert model.leave_one_out() == pytest.approx(kinked(NEW[:60]), abs=1e-3)
 
 
+def test_no_piece_overrules_the_runs_of_another():
+    # On these runs alone, a warped fit mirrors the steep piece to the last input's other side.
+    steep = [
+        [-4, -4, 4, -0.1, 1.6, -0.4, 0, -3.8, -0.4, -0.9, 0.3],
+        [-4, 4, -4, 0, 0.3, 1.4, -1.1, -3.8, -1.2, 0, -0.1],
+        [-4, 4, -4, -0.4, 1.5, -0.1, 0.6, 3.8, -0.5, 1.3, 0.3],
+        [4, 4, 4, 3.1, 3.1, 3, 3.3, 3.8, 2.6, 3.2, 3.2],
+    ]
+    x = np.vstack([np.random.default_rng(0).uniform(-4, 2.5, (40, 4)), np.transpose(steep)])
+    y = np.minimum(3.1 - x[:, :3] @ [1, 1, 0.5] / 1.5, 6 * (3.2 - x[:, 3]))
+    model = fit_output(x, y, np.outer([-3.5, 3.5], np.ones(4)))
+    assert model.mean(x) == pytest.approx(y, abs=0.01)
+
+
 def test_saved_surrogate_predicts_the_same(tmp_path):
     models = {"tip": fit_ensemble(X + 2, power_law(X + 2) + Y, BOUNDS)}
     surrogate, values = (
