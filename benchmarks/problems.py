@@ -1,4 +1,8 @@
-"""The benchmark problems, as counted black boxes."""
+"""The benchmark problems, as counted black boxes.
+
+The public ones are from the TNO reliability challenge (RP...), as collected in otbenchmark, and
+from the literature on adaptive kriging.
+"""
 
 import json
 from dataclasses import dataclass

@@ -35,7 +35,7 @@ def kriging() -> None:
     y, lengths = np.sin(x).sum(axis=1), np.full(6, 2.0)
     ours = Kriging(Kernel("gaussian", lengths, 1, 0.5, 0.1, 0.1), x, y)
     scikit = GaussianProcessRegressor(kernels.RBF(lengths), optimizer=None).fit(x, y)
-    linear = kernels.DotProduct(0)
+    linear = kernels.DotProduct(1e-9)
     trend = 10 + 0.5 * linear + 0.1 * linear**2
     with_trend = GaussianProcessRegressor(kernels.RBF(lengths) + trend, optimizer=None).fit(x, y)
     smt = KRG(print_global=False, hyper_opt="NoOp")
