@@ -139,8 +139,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         status = surrel.main(arguments, "surrel", standalone_mode=False)
     except SurrelError as error:
-        # Waiting for an external solver is no fault.
-        click.echo(f"{'error: ' * (error.exit_status != 4)}{error}", err=True)
+        click.echo(f"{error._prefix}{error}", err=True)
         status = error.exit_status
     except click.ClickException as error:
         error.show()

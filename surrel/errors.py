@@ -8,6 +8,7 @@ class SurrelError(Exception):
     """Base of every error that surrel explains instead of showing a traceback."""
 
     exit_status = 2
+    _prefix = "error: "
 
 
 class InputError(SurrelError):

@@ -71,14 +71,18 @@ class _Sample:
         return variant(self.u[:, columns]) < 0
 
     def probability(self, variant: Margin) -> float:
-        weights = self.weights[self._failures(variant)]
+        return self._probability(variant, self._failures(variant))
+
+    def _probability(self, variant: Margin, failed: Array) -> float:
+        weights = self.weights[failed]
         if weights.sum() ** 2 > _ENOUGH * (weights @ weights):
             return min(float(weights.sum()), 1.0)
         return quick_probability(variant, variant.dimension, self.seed, self.size)
 
     def mode(self, variant: Margin, system_pf: float | None) -> dict[str, float]:
         """Its pf, and the share of the system's failures in which it fails."""
-        failed, pf = self._failures(variant), self.probability(variant)
+        failed = self._failures(variant)
+        pf = self._probability(variant, failed)
         share = self.weights[self.failed & failed].sum() / (self.weights[self.failed].sum() or 1.0)
         if system_pf and not np.any(failed & ~self.failed):
             # Sampling noise must not lift a part above the whole.

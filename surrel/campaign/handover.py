@@ -33,6 +33,8 @@ class RunsNeeded(SurrelError):
     """The study cannot go on until an external solver has been run at `points`."""
 
     exit_status = 4
+    # Waiting for an external solver is no fault.
+    _prefix = ""
 
     def __init__(self, points: Array, purpose: str = "") -> None:
         super().__init__(

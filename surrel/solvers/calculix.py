@@ -52,10 +52,8 @@ class CalculixSolver(ProgramSolver):
         )
         inputs = [name for name in context.variables if name in used]
         super().__init__(settings, context, inputs, (bundle, templates), file_digest(self.program))
-        code = re.sub(r"(?m)^[ \t]*\*\*(?!.*\{%).*", "", text)
-        if idle := [
-            name for name in inputs if not re.search(rf"(?s)\{{[{{%][^}}]*\b{name}\b", code)
-        ]:
+        active = deck.words_in_tags(text)
+        if idle := [name for name in inputs if name not in active]:
             self.warnings = (f"The deck has {', '.join(idle)} only in ** comments, to no effect.",)
 
     def execute(self, values: Mapping[str, float], folder: Path) -> None:

@@ -83,6 +83,12 @@ def joined(folder: Path, name: str = f"{JOB}.inp") -> str:
     return _INPUT.sub(included, (folder / name).read_text(encoding="latin-1"))
 
 
+def words_in_tags(text: str) -> set[str]:
+    """Those in a template's tags, but not in the placeholders of ** comments."""
+    code = re.sub(r"(?m)^[ \t]*\*\*(?!.*\{%).*", "", text)
+    return set(re.findall(r"\w+", " ".join(re.findall(r"\{[{%][^}]*", code))))
+
+
 def check_fields(text: str) -> None:
     """Refuse a number that CalculiX would cut short."""
     if not re.search(rf"[-+.\dEeDd]{{{FIELD_WIDTH + 1}}}", text):

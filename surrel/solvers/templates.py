@@ -67,17 +67,22 @@ class Template:
             raise InputError(
                 f"{self.label}: line {error.lineno}: {error.message}; {cure}"
             ) from None
+        if "{{-" in self.text:
+            self._refuse_lost_sign()
+        for node in tree.find_all((nodes.Include, nodes.Import, nodes.FromImport, nodes.Extends)):
+            raise InputError(f"{self.label}: line {node.lineno}: a template cannot load another; "
+                             "use the solver's own include")  # fmt: skip
+        context.require(sorted(names - _HELPERS.keys()), f"{self.label}: the placeholder")
+        return [name for name in context.variables if name in names]
+
+    def _refuse_lost_sign(self) -> None:
+        """The lexer tells a placeholder from the same characters in raw text."""
         for line, kind, token in _environment().lex(self.text):
             if kind == "variable_begin" and token.endswith("-"):
                 raise InputError(
                     f"{self.label}: line {line}: in '{{{{-' the minus would only strip white "
                     "space, and the sign would be lost; put a space before it, as in {{ -F }}"
                 )
-        for node in tree.find_all((nodes.Include, nodes.Import, nodes.FromImport, nodes.Extends)):
-            raise InputError(f"{self.label}: line {node.lineno}: a template cannot load another; "
-                             "use the solver's own include")  # fmt: skip
-        context.require(sorted(names - _HELPERS.keys()), f"{self.label}: the placeholder")
-        return [name for name in context.variables if name in names]
 
     def render(self, values: Mapping[str, float]) -> str:
         if self.is_plain:

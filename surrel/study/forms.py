@@ -16,7 +16,8 @@ from surrel.variables.forms import FORMS
 
 DEFAULT_ANALYSIS = "reliability"
 Bounds = dict[str, tuple[float, float]]
-Limit = Annotated[float, Field(gt=0)]
+# `read_limits` refuses a cap that is too large, as the cure depends on the analysis.
+Cap = Annotated[float, Field(gt=0, json_schema_extra={"exclusiveMaximum": 1})]
 
 
 def _rising(bounds: Bounds) -> Bounds:
@@ -34,7 +35,7 @@ class OptimizeForm(Table):
     maximize: str | None = None
     bounds: Annotated[Bounds, Field(min_length=1, max_length=30)]
     """[lo, hi] for each constant to choose."""
-    limits: Annotated[dict[str, Limit | dict[str, Limit]], Field(min_length=1)]
+    limits: Annotated[dict[str, Cap | dict[str, Cap]], Field(min_length=1)]
     """The most pf, or possibility, for an analysis, a mode, or "analysis.mode"."""
     constraints: list[str] = Field(default_factory=list, max_length=200)
     """Inequalities such as "h <= 3 * b"."""

@@ -95,9 +95,9 @@ def read_limits(
         nested = value.items() if isinstance(value, dict) else [("", value)]
         caps |= {f"{name}.{mode}" if mode else name: cap for mode, cap in nested}
     targets: dict[str, tuple[str, str | None]] = {}
-    if len(analyses) == 1 and (only := min(analyses)) and analyses[only].model != "possibility":
-        targets["pf"] = only, None
     for name in analyses:
+        if len(analyses) == 1 and analyses[name].model != "possibility":
+            targets["pf"] = name, None
         for mode in failure.modes:
             targets[f"{name}.{mode}"] = name, mode
             if len(analyses) == 1:

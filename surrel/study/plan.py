@@ -119,8 +119,8 @@ class Plan:
         idle = [*self.variables.random, *self.variables.imprecise]
         if idle := [name for name in idle if name not in variables.definitions]:
             self.warnings.append(f"Neither g nor the solver uses {', '.join(idle)}.")
-        parameters = {name for each in defined.values() for name in each.depends(defined)}
-        if "seed" in set(self.variables.constants) - {*used, *inputs, *parameters}:
+        unused = set(self.variables.constants) - {*used, *inputs}
+        if "seed" in unused and all("seed" not in d.depends(defined) for d in defined.values()):
             raise InputError(
                 "variables: move 'seed' to the top of the file, above the first [table]"
             )

@@ -97,7 +97,7 @@ def fit_ensemble(x: Array, y: Array, bounds: Array, warped: bool = True) -> Ense
         scaled = Scaling(bounds, structure.logs)(x[used])
         return Likelihood(structure, scaled, y[used], y).maximise(start)
 
-    fits = [fit(structure) for structure in _structures(y, bounds, spare * warped)]
+    fits = [fit(structure) for structure in _structures(y, bounds, spare, warped)]
     lead = max(fits, key=lambda each: each.score)
     gaussian, rough = (
         fit(lead.structure._replace(shape=shape), lead.parameters)
@@ -116,9 +116,9 @@ def fit_ensemble(x: Array, y: Array, bounds: Array, warped: bool = True) -> Ense
     return Ensemble(members, max(best.score, gaussian.score) * len(x) / len(rows), is_smooth)
 
 
-def _structures(y: Array, bounds: Array, spare: int) -> list[Structure]:
+def _structures(y: Array, bounds: Array, spare: int, warped: bool) -> list[Structure]:
     warps = ["none"]
-    if np.ptp(y) > 0 and spare > 1:
+    if warped and np.ptp(y) > 0 and spare > 1:
         warps += ["fitted"] * (spare > 4) + ["log"] * bool(y.min() > 0 or y.max() < 0)
     scalings = (False, True) if np.any(bounds[0] > 0) else (False,)
     return [Structure("matern52", logs, warp) for logs in scalings for warp in warps]

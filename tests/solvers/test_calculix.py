@@ -179,7 +179,10 @@ def test_nested_includes_as_windows_saves_them(study, solve, encoding):
         (BAR.replace("{{ x", "{{-x"), TIP, "line 24: .* the sign would be lost"),
         (BAR.replace("x / 4", "x^2"), TIP, r"write a power as \*\*"),
     ],
-    ids=range(9),
+    ids=[
+        *("missing include", "circle", "set", "no print card", "no reader", "no placeholder"),
+        *("no RF", "lost sign", "caret"),
+    ],
 )
 def test_faults_found_before_any_run(solve, deck, reader, message):
     with pytest.raises(InputError, match=message):
