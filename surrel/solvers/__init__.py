@@ -32,7 +32,7 @@ def build_solver(
 
         return CommandSolver(settings, context)
     if settings.kind == "calculix":
-        from surrel.solvers.calculix import CalculixSolver
+        from surrel.solvers.calculix.solver import CalculixSolver
 
         return CalculixSolver(settings, context)
     return Solver(settings, context, settings.inputs or (), recipe=None)

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from surrel.errors import InputError, suggest
-from surrel.solvers import deck
 from surrel.solvers.base import STDOUT, Context, RunFailed
 from surrel.solvers.bundle import Bundle
-from surrel.solvers.dat import Results
-from surrel.solvers.deck import JOB, Deck
+from surrel.solvers.calculix import deck
+from surrel.solvers.calculix.dat import Results
+from surrel.solvers.calculix.deck import JOB, Deck
 from surrel.solvers.fingerprint import file_digest
 from surrel.solvers.program import ProgramSolver, find_program, launch
 from surrel.solvers.readers import result_text
