@@ -74,6 +74,8 @@ class Ledger:
 
     def _outcome(self, run: Run, signatures: dict[str, str]) -> Outcome | None:
         mine = self._about["readers"]
+        if not self.solver.admits(dict(zip(self._about["inputs"], run.point, strict=True))):
+            return None
         alike = {k: x for k, x in run.values.items() if signatures.get(k, "") == mine.get(k, "")}
         if alike.keys() >= mine.keys():
             return self.solver.judge(alike)

@@ -56,7 +56,7 @@ class Series:
             "source": " ".join(source) if isinstance(source, list) else _label(source),
             "recipe": solver.recipe,
             "inputs": sorted(solver.inputs),
-            "readers": {name: reader.signature for name, reader in solver.readers.items()},
+            "readers": solver.signatures,
         }
 
     def add(self, runs: Iterable[Run]) -> None:

@@ -63,6 +63,8 @@ class Solver:
     """
 
     warnings: tuple[str, ...] = ()
+    # Whether stored runs of the same recipe have to pass `admits` before they are used.
+    screens = False
 
     def __init__(
         self, settings: SolverSettings, context: Context, inputs: Sequence[str], recipe: Any
@@ -74,8 +76,25 @@ class Solver:
         self._check_names(context)
         # The recipe decides what a run does; the fingerprint adds how its results are read.
         self.recipe = digest([settings.kind, settings.version, sorted(self.inputs), recipe])
-        reading = {name: [each.signature, each.valid] for name, each in self.readers.items()}
-        self.fingerprint = digest([self.recipe, reading])
+        self.signatures = {name: self.signature(each) for name, each in self.readers.items()}
+        reading = {name: [self.signatures[name], each.valid] for name, each in self.readers.items()}
+        self.fingerprint = digest([self.recipe, reading, *["screened"] * self.screens])
+
+    def signature(self, reader: Reader) -> str:
+        """What decides the value that is read. Stored values are reused under the same one."""
+        return reader.signature
+
+    @property
+    def has_formats(self) -> bool:
+        return False
+
+    def check_formats(self, points: Sequence[Values]) -> list[str]:
+        """Refuse a number format that cannot hold the inputs at `points`. Returns warnings."""
+        return []
+
+    def admits(self, point: Values) -> bool:
+        """Whether a stored run at `point` can have been given its inputs whole."""
+        return True
 
     @property
     def written(self) -> tuple[str, ...]:

@@ -57,7 +57,7 @@ class _Command:
         name = _rendered_name(written)
         if name in self.templates or name in self.bundle.contents:
             raise InputError(f"solver.templates: '{name}' would be written twice; list it once")
-        self.templates[name] = Template.read(self.folder / written)
+        self.templates[name] = Template.read(self.folder / written, columns=True)
         if os.access(self.folder / written, os.X_OK):
             self.bundle.executables.add(name)
         if name.endswith(".py"):

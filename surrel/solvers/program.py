@@ -22,7 +22,6 @@ from surrel.solvers.base import (
     write_inputs,
 )
 from surrel.solvers.bundle import Bundle, put
-from surrel.solvers.fingerprint import digest
 from surrel.solvers.settings import Reader, SolverSettings
 from surrel.solvers.templates import Template
 
@@ -41,7 +40,8 @@ class ProgramSolver(Solver, ABC):
     ) -> None:
         self.bundle, self.templates = files
         self.integers = context.integers
-        texts = {name: digest(each.text.encode()) for name, each in self.templates.items()}
+        self.screens = any(each.columns and each.has_formats for each in self.templates.values())
+        texts = {name: each.identity for name, each in self.templates.items()}
         super().__init__(settings, context, inputs, [program, texts, self.bundle.recipe()])
         for name in sorted(result_files(settings) & {*self.bundle.contents, *self.templates}):
             raise InputError(
@@ -53,12 +53,31 @@ class ProgramSolver(Solver, ABC):
     def written(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*super().written, *self.templates, *self.bundle.contents]))
 
-    def run(self, points: Sequence[Values], folder: Path) -> list[Outcome]:
-        (point,) = points
-        values = {
-            name: int(value) if name in self.integers and value.is_integer() else value
+    def typed(self, point: Mapping[str, float]) -> Values:
+        """The point, with the constants that the study wrote as integers made integers."""
+        return {
+            name: int(value) if name in self.integers and float(value).is_integer() else value
             for name, value in point.items()
         }
+
+    @property
+    def has_formats(self) -> bool:
+        return any(each.has_formats for each in self.templates.values())
+
+    def check_formats(self, points: Sequence[Values]) -> list[str]:
+        typed = list(map(self.typed, points))
+        return [said for each in self.templates.values() for said in each.check_formats(typed)]
+
+    def admits(self, point: Values) -> bool:
+        try:
+            for template in self.templates.values() if self.screens else ():
+                template.render(self.typed(point))
+        except (InputError, RunFailed):
+            return False
+        return True
+
+    def run(self, points: Sequence[Values], folder: Path) -> list[Outcome]:
+        (values,) = map(self.typed, points)
         self.bundle.write(folder)
         write_inputs(values, folder)
         for name, template in self.templates.items():

@@ -19,10 +19,13 @@ from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
 from surrel.study.forms import DEFAULT_ANALYSIS, StudyForm
 from surrel.study.optimisation import Optimisation
+from surrel.surrogates.designs import design
 from surrel.surrogates.domain import Domain
 from surrel.variables.collection import Variables, read_variables
 
 MAX_CASES = 2000
+# The templates' number formats are tried at so many points.
+_FORMAT_POINTS = 12
 
 
 class Plan:
@@ -62,6 +65,15 @@ class Plan:
         ]
         self.cases = self._cases()
         self.problem = self._build_problem(self.failure) if self.failure else None
+        if self.solver and self.solver.has_formats:
+            self._check_formats(self.solver)
+
+    def _check_formats(self, solver: Solver) -> None:
+        domain = self.domain()
+        cube = design("lhs", domain.dimension, _FORMAT_POINTS, 0) if domain.dimension else None
+        rows = [] if cube is None else domain.at(cube, even=True).tolist()
+        points = [dict(zip(domain.inputs, row, strict=True)) for row in rows]
+        self.warnings += solver.check_formats(points)
 
     def _formulas(self) -> dict[str, Expression]:
         """Those over the variables and the solver's outputs, by their key."""
@@ -133,7 +145,7 @@ class Plan:
         if self.optimisation:
             if problem.outputs and self.form.surrogate.is_none:
                 raise InputError('surrogate.type: [optimize] needs a surrogate; use "kriging"')
-            cases = [case | design for case in cases for design in self.optimisation.extremes()]
+            cases = [case | each for case in cases for each in self.optimisation.extremes()]
         for case in cases:
             with located(", ".join(f"{name} = {value:g}" for name, value in case.items())):
                 fixed = problem.fixing(case)
