@@ -1,26 +1,18 @@
 """Any program as a solver."""
 
-import os
-import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from surrel.errors import InputError
 from surrel.solvers.base import Context, RunFailed
-from surrel.solvers.bundle import Bundle, local_name
-from surrel.solvers.fingerprint import file_digest
-from surrel.solvers.program import ProgramSolver, find_program, launch, result_files
+from surrel.solvers.invocation import PYTHON, Command, launch
+from surrel.solvers.program import ProgramSolver
 from surrel.solvers.settings import SolverSettings
-from surrel.solvers.templates import Template
-
-PYTHON = "{python}"
 
 
 class CommandSolver(ProgramSolver):
     def __init__(self, settings: SolverSettings, context: Context) -> None:
-        command = _Command(settings, context)
+        command = Command(settings, context)
         self.program, self.words = command.program, command.words
         used = [*command.templates.values(), *self.words]
         inputs = [*(settings.inputs or ()), *(n for t in used for n in t.placeholders(context))]
@@ -33,87 +25,3 @@ class CommandSolver(ProgramSolver):
         )
         if fault := launch(self.program or folder / first, arguments, folder):
             raise RunFailed(fault)
-
-
-class _Command:
-    """Sorts the words of a command into the program, the files to bring along, and the rest."""
-
-    def __init__(self, settings: SolverSettings, context: Context) -> None:
-        self.folder, self.results = context.folder, result_files(settings)
-        self.bundle = Bundle()
-        self.bundle.add_listed(self.folder, settings.files)
-        self.templates: dict[str, Template] = {}
-        for written in settings.templates:
-            self._add_template(written)
-        self.recipe: list[Any] = []
-        first, *rest = words = settings.command or []
-        self.program = self._program(first)
-        start = first if first == PYTHON or self.program else self._word(first)
-        self.words = [Template("solver.command", w) for w in [start, *map(self._word, rest)]]
-        if "-m" in words[:-1]:
-            self._bring_module(words[words.index("-m") + 1])
-
-    def _add_template(self, written: str) -> None:
-        name = _rendered_name(written)
-        if name in self.templates or name in self.bundle.contents:
-            raise InputError(f"solver.templates: '{name}' would be written twice; list it once")
-        self.templates[name] = Template.read(self.folder / written, columns=True)
-        if os.access(self.folder / written, os.X_OK):
-            self.bundle.executables.add(name)
-        if name.endswith(".py"):
-            self.bundle.add_imports(self.folder / written, name, self.templates[name].text)
-
-    def _program(self, word: str) -> Path | None:
-        """The installed program; None for this Python, or for a file that comes with the study."""
-        if word == PYTHON or _rendered_name(word) in self.templates:
-            return None
-        if self._is_file(word) and not Path(word).is_absolute():
-            cure = 'run chmod +x on it, or name its interpreter first, as in ["{python}", ...]'
-            find_program(f"./{word}" if Path(word).name == word else word, self.folder, cure)
-            return None
-        cure = "install it, or give its full path in solver.command"
-        if " " in word:
-            cure += ", with each argument as a string of its own"
-        program = find_program(word, self.folder, cure)
-        self.recipe.append(file_digest(program))
-        return program
-
-    def _word(self, word: str) -> str:
-        """An argument as the run sees it."""
-        option, value = re.fullmatch(r"(-[\w-]+=|\w+=|)(.*)", word, re.DOTALL).groups()  # type: ignore[union-attr]
-        if self._is_file(word):
-            option, value = "", word
-        if self._is_file(value) and Path(value).is_absolute():
-            # It may depend on where it is installed, so it is watched but not moved.
-            watched = Bundle()
-            watched.add(Path(value), Path(value).name)
-            self.recipe.append([option, watched.recipe()])
-            return word
-        self.recipe.append(word := option + self._bring(value))
-        return word
-
-    def _bring(self, value: str) -> str:
-        if value.endswith(".py") and not self._is_file(value) and self._is_unknown(value):
-            self.bundle.add(self.folder / value, local_name(value))  # reports the missing script
-        if not self._is_file(value) or local_name(value) in self.results:
-            return value
-        if _rendered_name(value) in self.templates:
-            return _rendered_name(value)
-        self.bundle.add(self.folder / value, local_name(value))
-        return local_name(value)
-
-    def _is_unknown(self, value: str) -> bool:
-        """Whether a word is a plain path that nothing will put into the run's folder."""
-        brought = {*self.templates, *self.bundle.contents}
-        return bool(re.fullmatch(r"[\w./-]+", value)) and local_name(value) not in brought
-
-    def _bring_module(self, module: str) -> None:
-        source = f"import {module}.__main__"
-        self.bundle.add_imports(self.folder / "main.py", "main.py", source)
-
-    def _is_file(self, word: str) -> bool:
-        return os.path.isfile(self.folder / word)  # noqa: PTH113 (Path.is_file raises on long text)
-
-
-def _rendered_name(written: str) -> str:
-    return re.sub(r"\.(j2|jinja2?)$", "", local_name(written))

@@ -1,27 +1,22 @@
 """What commands and CalculiX share: fill a folder, start a program in it, read what it leaves."""
 
-import os
-import shutil
-import subprocess
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from surrel.errors import InputError, SolverError
+from surrel.errors import InputError
 from surrel.solvers import readers
 from surrel.solvers.base import (
-    STDERR,
-    STDOUT,
     Context,
     Outcome,
     RunFailed,
     Solver,
     Values,
-    ending,
     write_inputs,
 )
 from surrel.solvers.bundle import Bundle, put
+from surrel.solvers.invocation import result_files
 from surrel.solvers.settings import Reader, SolverSettings
 from surrel.solvers.templates import Template
 
@@ -108,37 +103,3 @@ class ProgramSolver(Solver, ABC):
         except RunFailed as failure:
             return Outcome(reason=str(failure))
         return self.judge(named | values if isinstance(named, dict) else named)
-
-
-def result_files(settings: SolverSettings) -> set[str]:
-    """The names in a run's folder that only that run may write."""
-    read = {os.path.normpath(reader.file) for reader in settings.readers.values() if reader.file}
-    for name in read:
-        if Path(name).is_absolute() or ".." in Path(name).parts:
-            raise InputError(f"solver.outputs: '{name}' is outside the run's folder, where "
-                             "runs would overwrite each other; have it written there")  # fmt: skip
-    return {"inputs.json", readers.RESULTS, STDOUT, STDERR, *read}
-
-
-def find_program(name: str, folder: Path, cure: str) -> Path:
-    """A program by its path from the study's folder, or by its name on the PATH."""
-    found = "\0" not in name and shutil.which(folder / name if Path(name).name != name else name)
-    if not found:
-        raise SolverError(f"the program '{name}' was not found, or is not executable; {cure}")
-    return Path(found).absolute()
-
-
-def launch(program: Path, arguments: Sequence[str], folder: Path) -> str:
-    """Run to the end, printing into the folder. Returns what went wrong, if anything did."""
-    # Another machine may keep the same program elsewhere.
-    path = str(program) if program.exists() else shutil.which(program.name)
-    if path is None:
-        raise SolverError(f"the program '{program}' is missing on a worker; install it there")
-    with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as errors:
-        try:
-            status = subprocess.call(
-                [path, *arguments], cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=errors
-            )
-        except OSError as error:
-            return f"{program.name} could not be started ({error.strerror}); check its #! line"
-    return f"{program.name} {ending(status)}" if status else ""

@@ -13,7 +13,8 @@ from surrel.solvers.calculix import deck
 from surrel.solvers.calculix.dat import Results
 from surrel.solvers.calculix.deck import JOB, Deck
 from surrel.solvers.fingerprint import file_digest
-from surrel.solvers.program import ProgramSolver, find_program, launch
+from surrel.solvers.invocation import find_program, launch
+from surrel.solvers.program import ProgramSolver
 from surrel.solvers.readers import result_text
 from surrel.solvers.settings import Reader, SolverSettings
 
