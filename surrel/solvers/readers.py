@@ -7,6 +7,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from surrel.arrays import Array
 from surrel.errors import InputError
 from surrel.files.numbers import marks_in, parse_number, with_point
 from surrel.files.text import decode, read_bytes
@@ -16,22 +19,22 @@ from surrel.solvers.settings import Reader
 
 RESULTS = "outputs.json"
 
-_REDUCTIONS: dict[str, Callable[[Sequence[float]], float]] = {
-    "absmax": lambda values: max(map(abs, values)),
-    "max": max,
-    "min": min,
-    "mean": lambda values: math.fsum(values) / len(values),
+_REDUCTIONS: dict[str, Callable[[Array], float]] = {
+    "absmax": lambda values: np.abs(values).max(),
+    "max": np.max,
+    "min": np.min,
+    "mean": np.mean,
     "sum": math.fsum,
     "first": lambda values: values[0],
     "last": lambda values: values[-1],
 }
 
 
-def reduce(values: Sequence[float], how: str) -> float:
-    # max() and min() would pass over a NaN.
-    if how not in ("first", "last") and not all(map(math.isfinite, values)):
+def reduce(values: Sequence[float] | Array, how: str) -> float:
+    """One number for all `values`; NaN if any that counts is not finite."""
+    if how not in ("first", "last") and not np.isfinite(values).all():
         return math.nan
-    return _REDUCTIONS[how](values)
+    return float(_REDUCTIONS[how](np.asarray(values)))
 
 
 def result_text(folder: Path, name: str) -> str:

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from surrel.errors import suggest
 from surrel.files.numbers import parse_number
 from surrel.solvers.base import RunFailed
+from surrel.solvers.measures import AXES, TENSOR
 from surrel.solvers.readers import reduce
 from surrel.solvers.settings import Reader
 
 _HEADER = re.compile(r"(.+?) ?(?:\(.*\))? for set (\S+) and time +(\S+)")
 _ROW = re.compile(r"[-+]?\.?\d|[-+]?(nan|inf)|\*\*", re.IGNORECASE)
+_COLUMNS = {n: i for names in (AXES, TENSOR) for i, n in enumerate(names)}
 _FREQUENCIES, _FACTORS, _MODE = "EIGENVALUEOUTPUT", "BUCKLINGFACTOROUTPUT", "EIGENVALUENUMBER"
 # The title of each kind of block, and where a row's numbers start and end, after the ids.
 _FIELDS = {
@@ -77,7 +79,7 @@ class Results:
             raise RunFailed(f"CalculiX printed no {reader.read} for set {block.set}; it is empty")
         if reader.read == "reaction" and how == "sum":  # forces add as vectors
             rows = [[math.fsum(column) for column in zip(*rows, strict=True)]]
-        if (column := reader.column) is not None:
+        if (column := _COLUMNS.get(reader.part)) is not None:
             return reduce([row[column] for row in rows], how)
         return reduce([(_mises if reader.read == "stress" else math.hypot)(*r) for r in rows], how)
 
