@@ -4,7 +4,8 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,33 +20,51 @@ from surrel.solvers.templates import Template
 PYTHON = "{python}"
 
 
-class Command:
-    """Sorts the words of a command into the program, the files to bring along, and the rest."""
+class Workload:
+    """What each run's folder is filled with: the study's `files`, and its `templates`."""
 
     def __init__(self, settings: SolverSettings, context: Context) -> None:
-        self.folder, self.results = context.folder, result_files(settings)
         self.bundle = Bundle()
-        self.bundle.add_listed(self.folder, settings.files)
+        self.bundle.add_listed(context.folder, settings.files)
         self.templates: dict[str, Template] = {}
         for written in settings.templates:
-            self._add_template(written)
-        self.recipe: list[Any] = []
-        first, *rest = words = settings.command or []
-        self.program = self._program(first)
-        start = first if first == PYTHON or self.program else self._word(first)
-        self.words = [Template("solver.command", w) for w in [start, *map(self._word, rest)]]
-        if "-m" in words[:-1]:
-            self._bring_module(words[words.index("-m") + 1])
+            self._add_template(context.folder / written, _rendered_name(written))
 
-    def _add_template(self, written: str) -> None:
-        name = _rendered_name(written)
+    def _add_template(self, path: Path, name: str) -> None:
         if name in self.templates or name in self.bundle.contents:
             raise InputError(f"solver.templates: '{name}' would be written twice; list it once")
-        self.templates[name] = Template.read(self.folder / written, columns=True)
-        if os.access(self.folder / written, os.X_OK):
+        self.templates[name] = Template.read(path, columns=True)
+        if os.access(path, os.X_OK):
             self.bundle.executables.add(name)
         if name.endswith(".py"):
-            self.bundle.add_imports(self.folder / written, name, self.templates[name].text)
+            self.bundle.add_imports(path, name, self.templates[name].text)
+
+
+class Command:
+    """The words under the key `command` or `prepare`. Files that they name join the workload."""
+
+    def __init__(
+        self, key: str, settings: SolverSettings, context: Context, workload: Workload
+    ) -> None:
+        self.key, self.folder, self.results = key, context.folder, result_files(settings)
+        self.bundle, self.templates = workload.bundle, workload.templates
+        self.recipe: list[Any] = []
+        first, *rest = words = getattr(settings, key)
+        self.program = self._program(first)
+        start = first if first == PYTHON or self.program else self._word(first)
+        self.words = [Template(f"solver.{key}", w) for w in [start, *map(self._word, rest)]]
+        if "-m" in words[:-1]:
+            self._bring_module(words[words.index("-m") + 1])
+        used = [*self.templates.values(), *self.words]
+        placeholders = [name for each in used for name in each.placeholders(context)]
+        self.inputs = [*(settings.inputs or ()), *placeholders]
+
+    def run(self, values: Mapping[str, float], folder: Path) -> str:
+        """Run to the end in a filled folder. Returns what went wrong, if anything did."""
+        first, *arguments = (
+            sys.executable if word.text == PYTHON else word.render(values) for word in self.words
+        )
+        return launch(self.program or folder / first, arguments, folder)
 
     def _program(self, word: str) -> Path | None:
         """The installed program; None for this Python, or for a file that comes with the study."""
@@ -55,7 +74,7 @@ class Command:
             cure = 'run chmod +x on it, or name its interpreter first, as in ["{python}", ...]'
             find_program(f"./{word}" if Path(word).name == word else word, self.folder, cure)
             return None
-        cure = "install it, or give its full path in solver.command"
+        cure = f"install it, or give its full path in solver.{self.key}"
         if " " in word:
             cure += ", with each argument as a string of its own"
         program = find_program(word, self.folder, cure)

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from surrel.errors import InputError
-from surrel.solvers import readers
+from surrel.solvers import meshes, readers
 from surrel.solvers.base import (
+    STDERR,
+    STDOUT,
     Context,
     Outcome,
     RunFailed,
@@ -15,10 +17,9 @@ from surrel.solvers.base import (
     Values,
     write_inputs,
 )
-from surrel.solvers.bundle import Bundle, put
-from surrel.solvers.invocation import result_files
+from surrel.solvers.bundle import put
+from surrel.solvers.invocation import Command, Workload, result_files
 from surrel.solvers.settings import Reader, SolverSettings
-from surrel.solvers.templates import Template
 
 # Marks a folder whose program ended well, so that other readers may trust its files.
 FINISHED = ".finished"
@@ -30,14 +31,19 @@ class ProgramSolver(Solver, ABC):
         settings: SolverSettings,
         context: Context,
         inputs: Sequence[str],
-        files: tuple[Bundle, dict[str, Template]],
+        workload: Workload,
         program: Any,
+        first: Command | None,
     ) -> None:
-        self.bundle, self.templates = files
+        """`program` identifies what is started, and `first` is the `prepare` command."""
+        self.bundle, self.templates, self.first = workload.bundle, workload.templates, first
         self.integers = context.integers
         self.screens = any(each.columns and each.has_formats for each in self.templates.values())
         texts = {name: each.identity for name, each in self.templates.items()}
-        super().__init__(settings, context, inputs, [program, texts, self.bundle.recipe()])
+        recipe = [program, texts, self.bundle.recipe(), *([first.recipe] if first else [])]
+        super().__init__(settings, context, inputs, recipe)
+        if any(reader.field for reader in self.readers.values()):
+            meshes.require_meshio()
         for name in sorted(result_files(settings) & {*self.bundle.contents, *self.templates}):
             raise InputError(
                 f"solver: '{name}' is copied into each run and also read as its result, so an "
@@ -79,9 +85,17 @@ class ProgramSolver(Solver, ABC):
             put(folder, name, template.render(values).encode(template.encoding, errors="replace"))
             if name in self.bundle.executables:
                 (folder / name).chmod(0o755)
+        if self.first:
+            self._prepare(self.first, values, folder)
         self.execute(values, folder)
         (folder / FINISHED).touch()
         return [self._outcome(folder)]
+
+    def _prepare(self, command: Command, values: Values, folder: Path) -> None:
+        if fault := command.run(values, folder):
+            raise RunFailed(f"solver.prepare: {fault}")
+        for name in (STDOUT, STDERR):
+            (folder / name).replace(folder / f"prepare.{name}")
 
     def reread(self, folder: Path) -> Outcome | None:
         return self._outcome(folder) if (folder / FINISHED).exists() else None
@@ -91,7 +105,7 @@ class ProgramSolver(Solver, ABC):
         """Run the program in its filled folder; raise RunFailed unless it ends well."""
 
     def read(self, reader: Reader, folder: Path) -> float:
-        return readers.read_regex(reader, folder)
+        return (meshes.read_field if reader.field else readers.read_regex)(reader, folder)
 
     def _outcome(self, folder: Path) -> Outcome:
         own = {name: reader for name, reader in self.readers.items() if reader.signature}
@@ -103,3 +117,7 @@ class ProgramSolver(Solver, ABC):
         except RunFailed as failure:
             return Outcome(reason=str(failure))
         return self.judge(named | values if isinstance(named, dict) else named)
+
+
+def preparation(settings: SolverSettings, context: Context, workload: Workload) -> Command | None:
+    return Command("prepare", settings, context, workload) if settings.prepare else None

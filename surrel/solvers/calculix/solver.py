@@ -8,13 +8,12 @@ from pathlib import Path
 
 from surrel.errors import InputError, suggest
 from surrel.solvers.base import STDOUT, Context, RunFailed
-from surrel.solvers.bundle import Bundle
 from surrel.solvers.calculix import deck
 from surrel.solvers.calculix.dat import Results
 from surrel.solvers.calculix.deck import JOB, Deck
 from surrel.solvers.fingerprint import file_digest
-from surrel.solvers.invocation import find_program, launch
-from surrel.solvers.program import ProgramSolver
+from surrel.solvers.invocation import Workload, find_program, launch
+from surrel.solvers.program import ProgramSolver, preparation
 from surrel.solvers.readers import result_text
 from surrel.solvers.settings import Reader, SolverSettings
 
@@ -39,9 +38,10 @@ _COMPLAINT = re.compile(
 
 class CalculixSolver(ProgramSolver):
     def __init__(self, settings: SolverSettings, context: Context) -> None:
-        bundle = Bundle()
-        bundle.add_listed(context.folder, settings.files)
-        templates = Deck(context.folder / str(settings.calculix), bundle).templates
+        workload = Workload(settings, context)
+        first = preparation(settings, context, workload)
+        templates = Deck(context.folder / str(settings.calculix), workload.bundle).templates
+        workload.templates |= templates
         used = {name for each in templates.values() for name in each.placeholders(context)}
         text = "".join(each.text for each in templates.values())
         _check_outputs(settings, context, text)
@@ -52,7 +52,7 @@ class CalculixSolver(ProgramSolver):
             "install CalculiX (on Debian: apt install calculix-ccx), or set solver.executable",
         )
         inputs = [name for name in context.variables if name in used]
-        super().__init__(settings, context, inputs, (bundle, templates), file_digest(self.program))
+        super().__init__(settings, context, inputs, workload, file_digest(self.program), first)
         active = deck.words_in_tags(text)
         if idle := [name for name in inputs if name not in active]:
             self.warnings = (f"The deck has {', '.join(idle)} only in ** comments, to no effect.",)
