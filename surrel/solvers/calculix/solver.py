@@ -8,9 +8,9 @@ from pathlib import Path
 
 from surrel.errors import InputError, suggest
 from surrel.solvers.base import STDOUT, Context, RunFailed
-from surrel.solvers.calculix import deck
+from surrel.solvers.calculix import includes as deck
 from surrel.solvers.calculix.dat import Results
-from surrel.solvers.calculix.deck import JOB, Deck
+from surrel.solvers.calculix.includes import JOB, Deck
 from surrel.solvers.fingerprint import file_digest
 from surrel.solvers.invocation import Workload, find_program, launch
 from surrel.solvers.program import ProgramSolver, preparation
