@@ -5,3 +5,6 @@ from typing import Any
 import numpy as np
 
 Array = np.ndarray[Any, np.dtype[Any]]
+
+# Stands for an output without limit, such as the buckling factor of a structure under tension.
+UNBOUNDED = 1e30

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from surrel.arrays import Array
+from surrel.arrays import UNBOUNDED, Array
 
 # A twin lies this share of each input's range from the run that it checks.
 _STEP = 2e-4
@@ -19,7 +19,7 @@ _WILD = 1e5
 def wild_outliers(outputs: Array) -> Array:
     """Runs whose output dwarfs all the others', as an unconstrained model's does."""
     wild = np.zeros(len(outputs), dtype=bool)
-    for column in np.abs(outputs.T):
+    for column in np.abs(np.where(outputs >= UNBOUNDED, 0.0, outputs).T):
         sizes = np.sort(column[column > 0])
         upper = sizes[max((len(sizes) - 1) // 2, 2) :]
         if len(jumps := np.flatnonzero(upper[1:] > _WILD * upper[:-1])):

@@ -12,7 +12,7 @@ from surrel.models.problem import Problem
 from surrel.refinement.failed_runs import Region, fit_region, wild_outliers
 from surrel.surrogates.domain import Domain
 from surrel.surrogates.ensemble import Band
-from surrel.surrogates.piecewise import fit_output
+from surrel.surrogates.hinges import fit_model
 from surrel.surrogates.surrogate import Surrogate
 from surrel.surrogates.transforms import Scaling
 
@@ -94,7 +94,7 @@ class Knowledge:
         fixed = ~self.domain.varying
         return Surrogate(
             tuple(names[~fixed].tolist()),
-            {name: fit_output(x, y, self.bounds) for name, y in data.outputs.items()},
+            {name: fit_model(x, y, self.bounds) for name, y in data.outputs.items()},
             dict(zip(names[fixed].tolist(), self.domain.bounds[0, fixed].tolist(), strict=True)),
         )
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from surrel.analysis.entries import CONVERGED, status
-from surrel.arrays import Array
+from surrel.arrays import UNBOUNDED, Array
 from surrel.refinement.knowledge import WILD, Knowledge
 from surrel.refinement.settings import SurrogateSettings
 from surrel.study.plan import Plan
@@ -93,9 +93,11 @@ def surrogate_entry(
 ) -> dict[str, Any]:
     outputs = {}
     for name, y in knowledge.trained.outputs.items():
-        error = float(np.sqrt(np.mean((predicted[name] - y) ** 2)))
+        bounded = np.maximum(y, predicted[name]) < UNBOUNDED
+        misses, y = (predicted[name] - y)[bounded], y[bounded]
+        error = float(np.sqrt(np.mean(misses**2))) if len(y) else 0.0
         outputs[name] = {
-            "leave_one_out_error": error / (y.std() or 1.0),
+            "leave_one_out_error": error and error / (y.std() or 1.0),
             "leave_one_out_rms": error,
         }
     return {

@@ -59,10 +59,7 @@ class Piecewise:
         return predicted
 
 
-Model = Ensemble | Piecewise
-
-
-def fit_output(x: Array, y: Array, bounds: Array) -> Model:
+def fit_output(x: Array, y: Array, bounds: Array) -> Ensemble | Piecewise:
     """One smooth model, unless pieces explain the runs much better."""
     whole = fit_ensemble(x, y, bounds)
     # A Gaussian kernel with a short length can bend round a kink, and pass for smooth.

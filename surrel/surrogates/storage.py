@@ -9,12 +9,14 @@ import numpy as np
 
 from surrel.errors import InputError
 from surrel.surrogates.ensemble import Ensemble, Member
+from surrel.surrogates.hinges import Hinge, Model
 from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
-from surrel.surrogates.piecewise import Model, Piecewise
+from surrel.surrogates.piecewise import Piecewise
 from surrel.surrogates.surrogate import Surrogate
 from surrel.surrogates.transforms import Scaling, Warp
 
-FORMAT = 1
+# Format 2 adds hinges. A file without one is still written as format 1, which older versions read.
+FORMAT = 2
 _KIND = "surrel surrogate"
 
 
@@ -23,10 +25,13 @@ def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
     path = Path(path)
     if path.exists():
         load_surrogate(path)
+    hinged = any(isinstance(model, Hinge) for model in surrogate.models.values())
     draft = path.with_name(path.name + ".new")
     try:
         with h5py.File(draft, "w", track_order=True) as file:
-            file.attrs.update(kind=_KIND, format=FORMAT, inputs=list(surrogate.inputs))
+            file.attrs.update(
+                kind=_KIND, format=FORMAT if hinged else 1, inputs=list(surrogate.inputs)
+            )
             file.create_group("fixed").attrs.update(surrogate.fixed)
             outputs = file.create_group("outputs", track_order=True)
             for name, model in surrogate.models.items():
@@ -38,7 +43,12 @@ def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
 
 
 def _write_model(group: Any, model: Model) -> None:
-    if isinstance(model, Piecewise):
+    if isinstance(model, Hinge):
+        group["fitted"] = model.fitted
+        group.attrs.update(sign=model.sign, pole=model.pole)
+        _write_model(group.create_group("whole"), model.whole)
+        _write_model(group.create_group("latent"), model.latent)
+    elif isinstance(model, Piecewise):
         group["labels"], group.attrs["sign"] = model.labels, model.sign
         _write_model(group.create_group("whole"), model.whole)
         for index, piece in enumerate(model.pieces):
@@ -75,6 +85,9 @@ def _read_model(group: Any) -> Model:
     def ensemble(members: Any) -> Ensemble:
         return Ensemble([_read(members[key]) for key in sorted(members)])
 
+    if "latent" in group:
+        parts = ensemble(group["latent"]), ensemble(group["whole"]), np.array(group["fitted"])
+        return Hinge(*parts, int(group.attrs["sign"]), float(group.attrs["pole"]))
     if "pieces" not in group:
         return ensemble(group)
     pieces = [ensemble(group["pieces"][key]) for key in sorted(group["pieces"])]

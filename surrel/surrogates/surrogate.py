@@ -9,7 +9,7 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.errors import InputError
 from surrel.surrogates.ensemble import Band
-from surrel.surrogates.piecewise import Model
+from surrel.surrogates.hinges import Model
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from surrel.arrays import UNBOUNDED
 from surrel.report.cases import assignments, sentences
 from surrel.report.plots.canvas import BLUE, GREY, Plot, floats, panels, plain, probability_scale
 from surrel.study.runner import Findings
@@ -58,9 +59,12 @@ def _leave_one_out(findings: Findings) -> Iterator[Plot]:
     figure, every = panels("leave-one-out", 2.8, len(shown), right=0.25 + 3 * (len(shown) == 1))
     for name, axes in zip(shown, every, strict=True):
         solved = findings.knowledge.trained.outputs[name]
-        ends = [solved.min(), solved.max()]
+        predicted = floats(findings.cross_validated[name])
+        bounded = np.maximum(solved, predicted) < UNBOUNDED
+        solved, predicted = solved[bounded], predicted[bounded]
+        ends = [solved.min(), solved.max()] if len(solved) else []
         axes.plot(ends, ends, color=GREY, lw=0.8)
-        axes.plot(solved, floats(findings.cross_validated[name]), "o", color=BLUE, ms=3.5)
+        axes.plot(solved, predicted, "o", color=BLUE, ms=3.5)
         title = f"{plain(name, 14)}: error {floats(errors[name]['leave_one_out_error']):.2%}"
         axes.set(xlabel="from the solver", ylabel="predicted", title=title)
     caption = sentences(

@@ -1,0 +1,90 @@
+"""Outputs that rest at zero and then rise, such as a plastic strain, and those without limit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrel.arrays import UNBOUNDED, Array
+from surrel.surrogates.ensemble import Band, Ensemble, fit_ensemble
+from surrel.surrogates.piecewise import Piecewise, fit_output
+
+# A run at rest joins the fit if the latent function passes it by this share of the largest value.
+_SLACK = 0.01
+# The prediction of an unbounded output: so high that no error band is taken to reach down from it.
+_CERTAIN = 1e100
+# Beyond ten times the typical finite run, a reciprocal's errors are too lopsided to guess a value.
+_POLE = 0.1
+
+
+@dataclass(frozen=True)
+class Hinge:
+    """max(latent, 0), or with `sign` -1 the min; with a `pole`, one over that.
+
+    `latent` is fitted to the runs in `fitted`, and knows nothing of those at rest. So where it
+    predicts rest, the band of `whole`, which is fitted to all, bounds its own.
+    """
+
+    latent: Ensemble
+    whole: Ensemble
+    fitted: Array
+    sign: int
+    pole: float
+    """Positive for a reciprocal: below this latent value, the best guess is "unbounded"."""
+
+    @property
+    def size(self) -> int:
+        return self.latent.size + self.whole.size
+
+    def _output(self, latent: Array, least: float | None = None) -> Array:
+        if not self.pole:
+            return self.sign * np.maximum(latent, 0)
+        # It keeps a slope, by which a search finds its way to the finite values.
+        least = least or self.pole
+        beyond = _CERTAIN * (2 - latent / self.pole)
+        return np.where(latent > least, 1 / np.maximum(latent, least), beyond)
+
+    def mean(self, x: Array) -> Array:
+        return self._output(self.latent.mean(x))
+
+    def band(self, x: Array) -> Band:
+        (mean, low, high), whole = self.latent.band(x), self.whole.band(x)
+        high = np.where(mean > 0, high, np.minimum(high, whole.high - np.minimum(whole.mean, 0)))
+        mean, low, high = self._output(mean), self._output(low), self._output(high, 1 / _CERTAIN)
+        return Band(mean, np.minimum(low, high), np.maximum(low, high))
+
+    def correlation(self, x: Array) -> Array:
+        return self.whole.correlation(x)
+
+    def leave_one_out(self) -> Array:
+        latent = np.zeros(len(self.fitted))
+        latent[self.fitted] = self.latent.leave_one_out()
+        return self._output(latent)
+
+
+Model = Ensemble | Piecewise | Hinge
+
+
+def fit_model(x: Array, y: Array, bounds: Array) -> Model:
+    """The surrogate of one output: a hinge if several runs rest at zero or are unbounded."""
+    unbounded = y >= UNBOUNDED
+    if unbounded.any() and np.all(y > 0):
+        return _fit_hinge(x, np.where(unbounded, 0.0, 1 / y), bounds, reciprocal=True)
+    moving = np.count_nonzero(y)
+    if len(y) - moving >= 2 and moving >= x.shape[1] + 2 and (y.min() == 0 or y.max() == 0):
+        return _fit_hinge(x, y, bounds, reciprocal=False)
+    return fit_output(x, y, bounds)
+
+
+def _fit_hinge(x: Array, y: Array, bounds: Array, reciprocal: bool) -> Hinge:
+    size, fitted = np.abs(y), y != 0
+    if np.count_nonzero(fitted) < x.shape[1] + 2:
+        fitted = np.ones(len(y), dtype=bool)
+    while True:
+        # A warp could never take the latent function through zero.
+        latent = fit_ensemble(x[fitted], size[fitted], bounds, warped=False)
+        passed = np.where(fitted, 0.0, latent.mean(x)) / (size.max() or 1.0)
+        if passed.max() <= _SLACK:
+            whole = fit_ensemble(x, size, bounds, warped=False)
+            pole = _POLE * float(np.median(size[size > 0])) if size.any() else _POLE
+            return Hinge(latent, whole, fitted, -1 if y.min() < 0 else 1, pole * reciprocal)
+        fitted = fitted | (passed > passed.max() / 2)
