@@ -1,6 +1,6 @@
 """Black boxes behind one interface: Python functions, commands, CalculiX, and runs by hand."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from surrel.solvers.base import Context, Solver
@@ -15,13 +15,16 @@ def build_solver(
     variables: Sequence[str],
     wanted: Sequence[str],
     integers: Sequence[str] = (),
+    centre: Mapping[str, float] | None = None,
 ) -> Solver:
     """The solver of the study in `folder`, checked as far as can be without running it.
 
     `wanted` are the names in the study's expressions that are not `variables`. `integers` are the
     constants that the study wrote without a decimal point, which templates then write so too.
+    A deck is checked at the values in `centre`.
     """
-    context = Context(Path(folder).absolute(), tuple(variables), tuple(wanted), tuple(integers))
+    names = tuple(variables), tuple(wanted), tuple(integers)
+    context = Context(Path(folder).absolute(), *names, dict(centre or {}))
     # Each kind brings its own libraries, so only the one in use is imported.
     if settings.kind == "python":
         from surrel.solvers.function import FunctionSolver

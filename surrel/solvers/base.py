@@ -2,12 +2,14 @@
 
 import json
 import math
+import re
 import signal
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from surrel.arrays import UNBOUNDED
 from surrel.errors import InputError, suggest
 from surrel.files.numbers import parse_number
 from surrel.solvers.fingerprint import digest
@@ -37,6 +39,8 @@ class Outcome:
 
     values: Values = field(default_factory=dict)
     reason: str = ""
+    notes: tuple[str, ...] = ()
+    """Warnings that did not spoil the run."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class Context:
     variables: tuple[str, ...]
     wanted: tuple[str, ...]
     integers: tuple[str, ...] = ()
+    centre: Mapping[str, float] = field(default_factory=dict)
 
     def require(self, names: Iterable[str], what: str) -> None:
         for name in names:
@@ -65,6 +70,8 @@ class Solver:
     warnings: tuple[str, ...] = ()
     # Whether stored runs of the same recipe have to pass `admits` before they are used.
     screens = False
+    # For some outputs, an older signature whose values count once new runs have borne them out.
+    unconfirmed: Mapping[str, str] = {}
 
     def __init__(
         self, settings: SolverSettings, context: Context, inputs: Sequence[str], recipe: Any
@@ -133,7 +140,7 @@ class Solver:
         if not math.isfinite(value):
             raise RunFailed(f"output '{name}' is {value}")
         low, high = self.readers[name].valid or (-math.inf, math.inf)
-        if not low <= value <= high:
+        if not low <= value <= high and value != UNBOUNDED:
             raise RunFailed(f"output '{name}' is {value:g}, outside valid = [{low:g}, {high:g}]")
         return value
 
@@ -156,6 +163,14 @@ class Solver:
 
 def write_inputs(point: Mapping[str, Any], folder: Path) -> None:
     (folder / "inputs.json").write_text(json.dumps(point, indent=1) + "\n", encoding="ascii")
+
+
+def distinct_notes(notes: Iterable[str]) -> list[str]:
+    """The first of each kind of warning. Its numbers differ from node to node, and run to run."""
+    kinds: dict[str, str] = {}
+    for note in notes:
+        kinds.setdefault(re.sub(r"[-+]?\d[\d.]*(E[-+]?\d+)?", "", note), note)
+    return list(kinds.values())
 
 
 def ending(status: int) -> str:

@@ -140,13 +140,13 @@ def find_program(name: str, folder: Path, cure: str) -> Path:
     return Path(found).absolute()
 
 
-def launch(program: Path, arguments: Sequence[str], folder: Path) -> str:
+def launch(program: Path, arguments: Sequence[str], folder: Path, printed: str = STDOUT) -> str:
     """Run to the end, printing into the folder. Returns what went wrong, if anything did."""
     # Another machine may keep the same program elsewhere.
     path = str(program) if program.exists() else shutil.which(program.name)
     if path is None:
         raise SolverError(f"the program '{program}' is missing on a worker; install it there")
-    with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as errors:
+    with (folder / printed).open("wb") as out, (folder / STDERR).open("wb") as errors:
         try:
             status = subprocess.call(
                 [path, *arguments], cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=errors

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -107,16 +108,20 @@ class ProgramSolver(Solver, ABC):
     def read(self, reader: Reader, folder: Path) -> float:
         return (meshes.read_field if reader.field else readers.read_regex)(reader, folder)
 
-    def _outcome(self, folder: Path) -> Outcome:
+    def read_all(self, folder: Path) -> tuple[Values, tuple[str, ...]]:
+        """The outputs that have a reader, and the run's harmless warnings."""
         own = {name: reader for name, reader in self.readers.items() if reader.signature}
+        return {name: self.read(reader, folder) for name, reader in own.items()}, ()
+
+    def _outcome(self, folder: Path) -> Outcome:
         try:
-            values = {name: self.read(reader, folder) for name, reader in own.items()}
-            if len(own) == len(self.readers):
-                return self.judge(values)
-            named = readers.read_json(folder)
+            values, notes = self.read_all(folder)
+            named = {} if len(values) == len(self.readers) else readers.read_json(folder)
         except RunFailed as failure:
             return Outcome(reason=str(failure))
-        return self.judge(named | values if isinstance(named, dict) else named)
+        return replace(
+            self.judge(named | values if isinstance(named, dict) else named), notes=notes
+        )
 
 
 def preparation(settings: SolverSettings, context: Context, workload: Workload) -> Command | None:

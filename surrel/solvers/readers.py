@@ -54,8 +54,12 @@ def read_json(folder: Path) -> Any:
 
 
 def read_regex(reader: Reader, folder: Path) -> float:
+    return match_regex(reader, result_text(folder, reader.file or STDOUT))
+
+
+def match_regex(reader: Reader, text: str) -> float:
     name = reader.file or STDOUT
-    found = re.findall(reader.regex or "", result_text(folder, name), re.MULTILINE)
+    found = re.findall(reader.regex or "", text, re.MULTILINE)
     if not found:
         raise RunFailed(f"nothing in {name} matches the regex '{reader.regex}'")
     if reader.reduce is None and len(set(found)) > 1:

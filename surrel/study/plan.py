@@ -97,7 +97,8 @@ class Plan:
             wanted += [n for n in self.calibration.model.names() if not self.calibration.has(n)]
         integers = [name for name, entry in form.variables.items() if type(entry) is int]
         wanted = [name for name in dict.fromkeys(wanted) if name not in known]
-        return build_solver(form.solver, self.folder, known, wanted, integers)
+        centre = self.variables.nominal | {name: each[0] for name, each in form.sweep.items()}
+        return build_solver(form.solver, self.folder, known, wanted, integers, centre)
 
     def _cases(self) -> list[dict[str, float]]:
         sweep = {n: [self.values[n]] if n in self.values else v for n, v in self.form.sweep.items()}

@@ -5,6 +5,7 @@ import pytest
 
 from surrel.solvers import SolverSettings, build_solver
 from surrel.solvers.base import Outcome, RunFailed
+from tests.solvers.bar import TIP
 
 
 class Study:
@@ -35,3 +36,12 @@ class Study:
 @pytest.fixture
 def study(tmp_path):
     return Study(tmp_path)
+
+
+@pytest.fixture
+def solve(study):
+    def solve(deck, x=1000, encoding="utf-8", **outputs):
+        study.write("bar.inp", deck, encoding)
+        return study.run({"x": x}, calculix="bar.inp", outputs=outputs or {"u": TIP})
+
+    return solve

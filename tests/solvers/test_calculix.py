@@ -6,48 +6,23 @@ import pytest
 from scipy.stats import norm
 
 from surrel.errors import InputError, SolverError
+from tests.solvers.bar import (
+    AREA,
+    BAR,
+    CLAMP,
+    DENSITY,
+    EULER,
+    INERTIA,
+    LENGTH,
+    MODEL,
+    MODES,
+    PULL,
+    TIP,
+    E,
+    stretch,
+)
 
 pytestmark = pytest.mark.needs("ccx")
-
-E, AREA, INERTIA, LENGTH, DENSITY = 2e5, 200, 20 * 10**3 / 12, 1000, 7.85e-9
-EULER = math.pi**2 * E * INERTIA / (2 * LENGTH) ** 2
-MODEL = """*NODE, NSET=NALL
-{% for i in range(41) %}{% for y, z in [(0, 0), (10, 0), (10, 20), (0, 20)] %}
-{{ 4 * i + loop.index }}, {{ 25 * i }}, {{ y }}, {{ z }}
-{% endfor %}{% endfor %}
-*ELEMENT, TYPE=C3D8I, ELSET=BAR
-{% for i in range(40) %}
-{{ i + 1 }}, {{ range(4 * i + 1, 4 * i + 9) | join(", ") }}
-{% endfor %}
-*NSET, NSET=ROOT
-1, 2, 3, 4
-*NSET, NSET=TIP
-161, 162, 163, 164
-*MATERIAL, NAME=STEEL
-*ELASTIC
-2e5, 0
-*DENSITY
-7.85e-9
-*SOLID SECTION, ELSET=BAR, MATERIAL=STEEL
-"""
-CLAMP = "*BOUNDARY\nROOT, 1, 3\n"
-PULL = "*STEP\n*STATIC\n*CLOAD\nTIP, 1, {{ x / 4 }}\n*NODE PRINT, NSET=TIP\nU\n*END STEP\n"
-BAR = MODEL + CLAMP + PULL
-MODES = "*STEP\n*FREQUENCY\n2\n*END STEP\n"
-TIP = {"read": "displacement", "set": "TIP", "component": 1}
-
-
-def stretch(force):
-    return pytest.approx(force * LENGTH / (E * AREA), rel=1e-5, abs=0)
-
-
-@pytest.fixture
-def solve(study):
-    def solve(deck, x=1000, encoding="utf-8", **outputs):
-        study.write("bar.inp", deck, encoding)
-        return study.run({"x": x}, calculix="bar.inp", outputs=outputs or {"u": TIP})
-
-    return solve
 
 
 @pytest.mark.parametrize("totals", ["", ", TOTALS=YES", ", TOTALS=ONLY"])
@@ -96,7 +71,7 @@ def test_the_last_step_is_read_unless_a_time_is_given(solve):
     assert outcome.values == {"last": stretch(3000), "first": stretch(1000)}
 
 
-@pytest.mark.parametrize("factor", [800, 1.2, 0.43, 0.02])
+@pytest.mark.parametrize("factor", [3e9, 800, 1.2, 0.43, 0.02, 1e-5])
 def test_the_first_buckling_factor_is_found_even_below_one(solve, factor):
     step = "*STEP\n*BUCKLE\n2\n*CLOAD\nTIP, 1, {{ -x / 4 }}\n*END STEP\n"
     outcome = solve(MODEL + CLAMP + step, EULER / factor, first={"read": "buckling-factor"})
@@ -106,7 +81,8 @@ def test_the_first_buckling_factor_is_found_even_below_one(solve, factor):
 def test_one_of_several_buckling_steps_must_be_chosen(solve):
     step = "*STEP\n*BUCKLE\n2\n*CLOAD, OP=NEW\nTIP, 1, {{ -x / 4 }}\n*END STEP\n"
     deck, factor = MODEL + CLAMP + step + step.replace("/ 4", "/ 40"), {"read": "buckling-factor"}
-    assert "choose one with 'step'" in solve(deck, EULER / 2, f=factor).reason
+    with pytest.raises(InputError, match="choose one with 'step'"):
+        solve(deck, EULER / 2, f=factor)
     outcome = solve(deck, EULER / 2, a={**factor, "step": 1}, b={**factor, "step": 2})
     assert outcome.values == pytest.approx({"a": 2, "b": 20}, rel=3e-3)
 
@@ -118,9 +94,9 @@ def test_a_placeholder_in_a_comment_alone_is_named(tmp_path, run):
     assert result["warnings"] == ["The deck has w only in ** comments, to no effect."]
 
 
-def test_long_numbers_arrive_whole_or_fail_the_run(solve):
+def test_long_numbers_arrive_whole(solve):
     assert solve(BAR, x=1.234567890123456e-05).values == {"u": stretch(1.234567890123456e-05)}
-    assert "first 20 characters" in solve(BAR.replace("2e5", "2.000000000000000000e5")).reason
+    assert solve(BAR.replace("2e5", "2.000000000000000000e5")).values == {"u": stretch(1000)}
 
 
 def test_three_digit_exponents(solve):
@@ -172,16 +148,16 @@ def test_nested_includes_as_windows_saves_them(study, solve, encoding):
         ("*INCLUDE, INPUT=mesh.inp\n" + BAR, TIP, "includes 'mesh.inp', but there is no file"),
         ("*INCLUDE, INPUT=bar.inp\n" + BAR, TIP, "break the circle"),
         (BAR, {**TIP, "set": "TIPS"}, "did you mean 'TIP'"),
-        (BAR, {"read": "stress"}, r"needs \*EL PRINT"),
+        (BAR, {**TIP, "step": 2}, r"no step 2; the deck has step 1 \(\*STATIC\)"),
         (BAR, {"valid": [0, 1]}, "needs a reader"),
         (BAR.replace("{{ x / 4 }}", "1"), TIP, "takes no variable"),
-        (BAR, {"read": "reaction", "set": "TIP"}, "needs .* with RF"),
+        (BAR, {"read": "temperature"}, "no step gives a temperature"),
         (BAR.replace("{{ x", "{{-x"), TIP, "line 24: .* the sign would be lost"),
         (BAR.replace("x / 4", "x^2"), TIP, r"write a power as \*\*"),
     ],
     ids=[
-        *("missing include", "circle", "set", "no print card", "no reader", "no placeholder"),
-        *("no RF", "lost sign", "caret"),
+        *("missing include", "circle", "set", "step", "no reader", "no placeholder"),
+        *("quantity", "lost sign", "caret"),
     ],
 )
 def test_faults_found_before_any_run(solve, deck, reader, message):

@@ -1,143 +1,131 @@
-"""Results from the .dat file of CalculiX."""
+"""The .dat file of CalculiX: an index of its blocks, whose rows are read only on demand."""
 
-import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
-from surrel.errors import suggest
+import numpy as np
+
+from surrel.arrays import Array
 from surrel.files.numbers import parse_number
 from surrel.solvers.base import RunFailed
-from surrel.solvers.measures import AXES, TENSOR
-from surrel.solvers.readers import reduce
-from surrel.solvers.settings import Reader
+from surrel.solvers.calculix.deck import PREFIX
 
-_HEADER = re.compile(r"(.+?) ?(?:\(.*\))? for set (\S+) and time +(\S+)")
-_ROW = re.compile(r"[-+]?\.?\d|[-+]?(nan|inf)|\*\*", re.IGNORECASE)
-_COLUMNS = {n: i for names in (AXES, TENSOR) for i, n in enumerate(names)}
-_FREQUENCIES, _FACTORS, _MODE = "EIGENVALUEOUTPUT", "BUCKLINGFACTOROUTPUT", "EIGENVALUENUMBER"
-# The title of each kind of block, and where a row's numbers start and end, after the ids.
-_FIELDS = {
-    "displacement": {"displacements": slice(1, 4)},
-    "stress": {"stresses": slice(2, 8)},
-    "reaction": {"forces": slice(1, 4), "total force": slice(0, 3)},
-}
+_CHUNK_BYTES = 2**22
+_CHUNK_ROWS = 20_000
+# Text that follows an empty line. Rows of numbers do not match.
+_HEADING = re.compile(rb"\n[ \r]*\n[ \r\n]*([A-Za-z][^\n]*)")
+_TITLE = re.compile(
+    r"(.+?) ?(?:\(.*\))? ?for (?:surface )?(?:set (\S+)|all contact elements) and time *(\S+)"
+)
+_MARKER = re.compile(rf"{PREFIX}(\d+)")
+_MODE = "EIGENVALUENUMBER"
+FREQUENCIES, FACTORS = "EIGENVALUEOUTPUT", "BUCKLINGFACTOROUTPUT"
+SECTION = "statistics"
 
 
 @dataclass
-class _Block:
+class Block:
     title: str
+    """Such as "stresses"; a title in spaced capitals has its spaces removed."""
+    start: int
+    end: int = 0
     set: str = ""
     time: float = 0.0
+    step: int = 0
+    """0 if no marker says which."""
     mode: int | None = None
-    """None for a step's own result; 0 for the reference state of a buckling step."""
-    rows: list[list[str]] = field(default_factory=list)
-
-    @property
-    def key(self) -> tuple[str, str]:
-        return self.title, self.set
+    round: int = 0
+    """Counts the rounds of printing. A harmonic step has two for each frequency."""
 
 
-class Results:
-    def __init__(self, text: str) -> None:
-        self.blocks = _blocks(text)
-        _mark_modes(self.blocks)
+class Dat:
+    def __init__(self, path: Path) -> None:
+        if not path.is_file():
+            raise RunFailed(f"the solver did not write {path.name}")
+        self.path = path
+        self.blocks = _index(path)
+        _assign_steps(self.blocks)
 
-    def read(self, reader: Reader) -> float:
-        try:
-            if reader.read == "frequency":
-                return self._of_mode(_FREQUENCIES, 3, reader)  # in cycles, not radians
-            if reader.read == "buckling-factor":
-                return self._of_mode(_FACTORS, 1, reader)
-            return self._field(reader)
-        except (ValueError, IndexError) as error:
-            raise RunFailed(f"the {reader.read} in the .dat file is unreadable: {error}") from None
+    def _lines(self, block: Block) -> Iterator[bytes]:
+        with self.path.open("rb") as file:
+            position = file.seek(block.start)
+            for line in file:
+                if position >= block.end:
+                    return
+                position += len(line)
+                if not line.isspace():
+                    yield line
 
-    def lowest_factor(self) -> float:
-        """The buckling factor nearest to zero, of any step."""
-        rows = [row for block in self.blocks if block.title == _FACTORS for row in block.rows]
-        return min((abs(parse_number(row[1])) for row in rows), default=math.inf)
+    def rows(self, block: Block, columns: Sequence[int]) -> Iterator[Array]:
+        """The block's numbers in `columns`, a limited number of rows at a time."""
+        lines = []
+        for line in self._lines(block):
+            lines.append(line)
+            if len(lines) == _CHUNK_ROWS:
+                yield _numbers(lines, columns)
+                lines = []
+        if lines:
+            yield _numbers(lines, columns)
 
-    def _of_mode(self, title: str, column: int, reader: Reader) -> float:
-        tables = [block for block in self.blocks if block.title == title]
-        mode, step = reader.mode or 1, reader.step or 1
-        if step > len(tables) > 0 or (len(tables) > 1 and not reader.step):
-            raise RunFailed(f"{len(tables)} steps of the deck give a {reader.read}; choose one "
-                            f"with 'step', from 1 to {len(tables)}")  # fmt: skip
-        for row in tables[step - 1].rows if tables else ():
-            if row[0] == str(mode):
-                return parse_number(row[column])
-        raise RunFailed(f"CalculiX printed no mode {mode}; ask for more modes in the deck")
-
-    def _field(self, reader: Reader) -> float:
-        titles = _FIELDS[reader.read or ""]
-        blocks = self._chosen([block for block in self.blocks if block.title in titles], reader)
-        how = reader.reduce or ("sum" if reader.read == "reaction" else "absmax")
-        by_node = [block for block in blocks if block.title != "total force"]
-        block = (blocks if how == "sum" else by_node or blocks)[-1]
-        rows = [[parse_number(word) for word in row[titles[block.title]]] for row in block.rows]
-        if not rows:
-            raise RunFailed(f"CalculiX printed no {reader.read} for set {block.set}; it is empty")
-        if reader.read == "reaction" and how == "sum":  # forces add as vectors
-            rows = [[math.fsum(column) for column in zip(*rows, strict=True)]]
-        if (column := _COLUMNS.get(reader.part)) is not None:
-            return reduce([row[column] for row in rows], how)
-        return reduce([(_mises if reader.read == "stress" else math.hypot)(*r) for r in rows], how)
-
-    def _chosen(self, blocks: list[_Block], reader: Reader) -> list[_Block]:
-        """The blocks of the reader's set, mode and time."""
-        blocks = [block for block in blocks if block.mode == reader.mode]
-        if not (sets := sorted({block.set for block in blocks})):
-            what = f"mode {reader.mode}" if reader.mode else "a load step (give 'mode' for a shape)"
-            raise RunFailed(f"CalculiX printed no {reader.read} for {what}")
-        if reader.set is None and len(sets) > 1:
-            raise RunFailed(f"a {reader.read} is printed for {', '.join(sets)}; give 'set'")
-        if (name := (reader.set or sets[0]).upper()) not in sets:
-            raise RunFailed(f"no {reader.read} is printed for set {name}; {suggest(name, sets)}")
-        blocks = [block for block in blocks if block.set == name]
-        time = blocks[-1].time if reader.time is None else reader.time
-        if not (found := [b for b in blocks if math.isclose(b.time, time, rel_tol=1e-6)]):
-            raise RunFailed(f"no {reader.read} is printed for set {name} at time {time:g}")
-        return found
+    def table(self, block: Block, parts: int) -> tuple[str, list[list[float]]]:
+        """The heading and the numbers of the `parts` blocks of text that follow a title."""
+        index = next(i for i, each in enumerate(self.blocks) if each is block)
+        following = self.blocks[index + 1 : index + 1 + parts]
+        lines = [line.decode("latin-1") for each in following for line in self._lines(each)]
+        words = [line.split() for line in lines if re.match(r"\s*([-+]?\d|NaN)", line)]
+        heading = " ".join([*(each.title for each in following), *lines[:3]])
+        return heading, [list(map(parse_number, row)) for row in words]
 
 
-def _mises(xx: float, yy: float, zz: float, xy: float, xz: float, yz: float) -> float:
-    return math.hypot(xx - yy, yy - zz, zz - xx, *(6**0.5 * s for s in (xy, xz, yz))) / 2**0.5
+def without_added(text: str) -> str:
+    """The file as the deck's own cards would have written it."""
+    return re.sub(rf"\n [^\n]* ?set {PREFIX}\w+ and time.*\n\s*?\n(?: +[-\d].*\n)*", "", text)
 
 
-def _blocks(text: str) -> list[_Block]:
-    blocks = [_Block("")]
-    for line in filter(None, map(str.strip, text.splitlines())):
-        if _ROW.match(line):
-            blocks[-1].rows.append(line.split())
-        elif header := _HEADER.match(line):
-            blocks.append(_Block(header[1], header[2].upper(), parse_number(header[3])))
-        elif re.match(r"(\w ){4}", line) or blocks[-1].rows:  # a spaced-out title, or other text
-            blocks.append(_Block(line.replace(" ", "")))
+def _numbers(lines: list[bytes], columns: Sequence[int]) -> Array:
+    try:
+        return np.loadtxt(lines, usecols=columns, ndmin=2, comments=None)
+    except ValueError:  # Fortran drops the E of a three-digit exponent
+        rows = (line.decode("latin-1").split() for line in lines)
+        return np.array([[parse_number(row[column]) for column in columns] for row in rows])
+
+
+def _index(path: Path) -> list[Block]:
+    blocks, offset, rest = [Block("", 0)], -1, b"\n"
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            data = rest + chunk
+            stop = len(data[: data.rfind(b"\n")].rstrip())
+            for heading in _HEADING.finditer(data, 0, stop):
+                blocks[-1].end = offset + heading.start()
+                blocks.append(_block(heading[1].decode("latin-1").strip(), offset + heading.end()))
+            offset, rest = offset + stop, data[stop:]
+    if rest.strip():
+        raise RunFailed(f"{path.name} is cut short; check that the disk is not full")
+    blocks[-1].end = offset + len(rest)
     return blocks
 
 
-def _mark_modes(blocks: list[_Block]) -> None:
-    """Mode shapes print under the same header and time as load steps; only their place differs."""
-    table, count = 0, None
-    for i, block in enumerate(blocks):
-        if block.title in (_FREQUENCIES, _FACTORS):
-            table, count = i, None
-        elif block.title.startswith(_MODE):
-            # Every mode of a step prints as many blocks as the first one.
-            shapes = _one_round(blocks[i + 1 :])[:count]
-            count = len(shapes)
-            for shape in shapes:
-                shape.mode = int(block.title.removeprefix(_MODE))
-            if blocks[table].title == _FACTORS:
-                for reference in blocks[max(table - count, 0) : table]:
-                    reference.mode = 0
+def _block(heading: str, start: int) -> Block:
+    if title := _TITLE.match(heading.replace("forset", "for set")):
+        return Block(title[1], start, set=(title[2] or "").upper(), time=parse_number(title[3]))
+    return Block(heading.replace(" ", "") if re.match(r"(\w ){4}", heading) else heading, start)
 
 
-def _one_round(blocks: list[_Block]) -> list[_Block]:
-    """The leading blocks that one pass over the print cards wrote."""
-    found: dict[tuple[str, str], _Block] = {}
+def _assign_steps(blocks: list[Block]) -> None:
+    """Headers do not name the step or the mode; the marker that ends each round does."""
+    waiting: list[Block] = []
+    last, mode = Block("", 0), None
     for block in blocks:
-        if not block.set or block.key in found or block.time != blocks[0].time:
-            break
-        found[block.key] = block
-    return list(found.values())
+        if block.title.startswith(_MODE):
+            mode = int(block.title.removeprefix(_MODE))
+        elif block.title == SECTION and last.step:  # printed after the marker
+            block.step, block.mode, block.round = last.step, last.mode, last.round
+        else:
+            waiting.append(block)
+        if marker := _MARKER.fullmatch(block.set):
+            for each in waiting:
+                each.step, each.mode, each.round = int(marker[1]), mode, last.round + 1
+            waiting, last, mode = [], block, None

@@ -1,38 +1,33 @@
-"""CalculiX as a solver. It exits with status 0 after many faults, so its log is read too."""
+"""CalculiX as a solver: the deck is checked, completed, run, and judged by its log."""
 
+import json
 import os
 import re
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from surrel.errors import InputError, suggest
+from surrel.errors import InputError
+from surrel.solvers import readers
 from surrel.solvers.base import STDOUT, Context, RunFailed
-from surrel.solvers.calculix import includes as deck
-from surrel.solvers.calculix.dat import Results
-from surrel.solvers.calculix.includes import JOB, Deck
-from surrel.solvers.fingerprint import file_digest
+from surrel.solvers.calculix import buckling, edits, requests
+from surrel.solvers.calculix.dat import without_added
+from surrel.solvers.calculix.deck import JOB, Deck, Step
+from surrel.solvers.calculix.includes import Includes, joined
+from surrel.solvers.calculix.log import SINGULAR, Log, is_singular, last_increments
+from surrel.solvers.calculix.mesh import Mesh
+from surrel.solvers.calculix.released import was_read_rightly
+from surrel.solvers.calculix.results import BUCKLING, EVERY_INCREMENT, Results
+from surrel.solvers.calculix.targets import Target, resolve
+from surrel.solvers.calculix.targets import requests as print_cards
+from surrel.solvers.fingerprint import digest, file_digest
 from surrel.solvers.invocation import Workload, find_program, launch
 from surrel.solvers.program import ProgramSolver, preparation
-from surrel.solvers.readers import result_text
 from surrel.solvers.settings import Reader, SolverSettings
 
-# *BUCKLE skips factors well below 1 and reports a higher mode as the first. A column's next mode
-# is at most 9 times its last, so a first factor above this one cannot hide another.
-_TRUSTED_FACTOR = 5.0
-_LOAD_SCALES = (1e-2, 1e-4, 1e-6)
-_SCALE_FILE = "buckling-load-scale"
-_CARDS = {
-    "displacement": ("NODEPRINT", "*NODE PRINT, NSET=... with U"),
-    "reaction": ("NODEPRINT", "*NODE PRINT, NSET=... with RF"),
-    "stress": ("ELPRINT", "*EL PRINT, ELSET=... with S"),
-    "frequency": ("FREQUENCY", "a *FREQUENCY step"),
-    "buckling-factor": ("BUCKLE", "a *BUCKLE step"),
-}
-# With the lines below it, which name the fields.
-_PRINT_CARD = re.compile(r"(?im)^[ \t]*\*\s*(?:NODE|EL)\s*PRINT.*(?:\n(?![ \t]*\*[^*]).*)*")
-_COMPLAINT = re.compile(
-    r"\*ERROR.*(\n +\S.*){0,3}|\*WARNING.*(cannot be inter|not recognized).*(\n.*){0,3}", re.I
+_NO_COLLAPSE = (
+    "a run carried its whole load, so its load factor of 1 is only a lower bound; raise the load "
+    "in the deck until every run collapses"
 )
 
 
@@ -40,59 +35,115 @@ class CalculixSolver(ProgramSolver):
     def __init__(self, settings: SolverSettings, context: Context) -> None:
         workload = Workload(settings, context)
         first = preparation(settings, context, workload)
-        templates = Deck(context.folder / str(settings.calculix), workload.bundle).templates
-        workload.templates |= templates
-        used = {name for each in templates.values() for name in each.placeholders(context)}
-        text = "".join(each.text for each in templates.values())
-        _check_outputs(settings, context, text)
-        self.buckles = "BUCKLE" in deck.keywords(text)
+        includes = Includes(context.folder / str(settings.calculix), workload.bundle, bool(first))
+        workload.templates |= includes.templates
+        self.prepared = includes.written
+        used = {name for each in includes.templates.values() for name in each.placeholders(context)}
+        inputs = [name for name in context.variables if name in used]
+        _require_readers(settings, context)
+        self.collapses = any(each.read == "load-factor" for each in settings.readers.values())
+        text = "".join(each.text for each in includes.templates.values())
+        deck = _at_centre(includes, context)
+        self.warnings = (*_check(settings, deck), *_idle_inputs(inputs, text, first is None))
+        self.doubted = {
+            each.signature
+            for each in settings.readers.values()
+            if each.read and not was_read_rightly(each, text, deck)
+        }
         self.program = find_program(
             settings.executable or _default_program(),
             context.folder,
             "install CalculiX (on Debian: apt install calculix-ccx), or set solver.executable",
         )
-        inputs = [name for name in context.variables if name in used]
+        if first:  # it may read any variable from inputs.json, unless it says which
+            inputs += first.inputs or context.variables
         super().__init__(settings, context, inputs, workload, file_digest(self.program), first)
-        active = deck.words_in_tags(text)
-        if idle := [name for name in inputs if name not in active]:
-            self.warnings = (f"The deck has {', '.join(idle)} only in ** comments, to no effect.",)
+        if settings.accept_warnings:  # runs that failed on such a warning are due again
+            self.fingerprint = digest([self.fingerprint, settings.accept_warnings])
+        self.unconfirmed = {
+            name: each.signature
+            for name, each in self.readers.items()
+            if each.read == "buckling-factor"
+        }
+
+    def signature(self, reader: Reader) -> str:
+        marks = [" by step"] * (reader.signature in self.doubted) + [
+            " to collapse"
+        ] * self.collapses
+        return "".join([reader.signature, *marks])
 
     def execute(self, values: Mapping[str, float], folder: Path) -> None:
-        text = deck.joined(folder)
-        deck.check_fields(text)
-        deck.check_steps(text)
-        if not self.buckles:
-            self._solve(folder)
-            return
-        text = deck.with_accurate_buckling(text)
-        for scale in (1, *_LOAD_SCALES):
-            scaled = text if scale == 1 else deck.with_buckling_loads(text, scale)
-            (folder / f"{JOB}.inp").write_text(scaled, encoding="latin-1", newline="\n")
-            (folder / _SCALE_FILE).write_text(str(scale), encoding="ascii")
-            self._solve(folder)
-            if _results(folder).lowest_factor() >= _TRUSTED_FACTOR:
-                return
-        raise RunFailed("the structure buckles under almost no load; check its supports")
+        deck = Deck(joined(lambda name: self._included(folder, name)))
+        edits.tidy(deck)
+        buckling.make_accurate(deck)
+        mesh = Mesh(deck)
+        targets = [resolve(deck, mesh, each) for each in self.readers.values() if each.read]
+        requests.add_requests(deck, mesh, targets, self.collapses)
+        results = self._solve(deck, folder, JOB)
+        if results.collapsed and is_singular(folder):  # the job ended before it could cut back
+            edits.take_small_increments(deck)
+            results = self._solve(deck, folder, JOB)
+        steps = {step for target in targets for step in target.steps if step.kind == "buckling"}
+        if steps:
+            found = {step.number: self._confirm(deck, step, results) for step in steps}
+            (folder / BUCKLING).write_text(json.dumps(found), encoding="ascii")
+        if any(each.reader.time == "all" for each in targets) and requests.has_time_points(deck):
+            requests.drop_option(deck, requests.TIME_POINTS)
+            self._solve(deck, folder, EVERY_INCREMENT)
 
-    def read(self, reader: Reader, folder: Path) -> float:
-        if not reader.read:
-            return super().read(reader, folder)
-        value = _results(folder).read(reader)
-        if reader.read == "buckling-factor":
-            value *= float(result_text(folder, _SCALE_FILE))
-        return value
+    def _included(self, folder: Path, name: str) -> str:
+        # A file that `prepare` has just written wins over an old one beside the deck.
+        for each in (self.prepared.get(name), name):
+            if each and (folder / each).is_file():
+                return (folder / each).read_text(encoding="latin-1")  # which keeps every byte
+        raise RunFailed(f"the deck includes '{name}', but solver.prepare did not write it")
 
-    def _solve(self, folder: Path) -> None:
-        fault = launch(self.program, ["-i", JOB], folder)
-        log = result_text(folder, STDOUT)
-        if complaint := _COMPLAINT.search(log):
-            raise RunFailed(f"{fault or 'CalculiX reported'}: {' '.join(complaint[0].split())}")
-        if fault or "Job finished" not in log:
-            raise RunFailed(fault or "CalculiX stopped before 'Job finished'")
+    def _confirm(self, deck: Deck, step: Step, results: Results) -> dict[str, object] | None:
+        def solve(job: str) -> list[float]:
+            return self._solve(deck, results.folder, job).factors(step)
 
+        attempt = buckling.confirm(step, results.factors(step), solve)
+        return {"job": attempt.job, "scale": attempt.scale} if attempt else None
 
-def _results(folder: Path) -> Results:
-    return Results(result_text(folder, f"{JOB}.dat"))
+    def _solve(self, deck: Deck, folder: Path, job: str) -> Results:
+        with (folder / f"{job}.inp").open("w", encoding="latin-1", newline="\n") as file:
+            file.writelines(deck.parts())
+        printed = STDOUT if job == JOB else f"{job}.{STDOUT}"
+        fault = launch(self.program, ["-i", job], folder, printed)
+        log = self._log(folder, printed)
+        if not (log.collapsed and self.collapses):
+            if log.fault:
+                raise RunFailed(f"{fault or 'CalculiX reported'}: {log.fault}")
+            if fault and is_singular(folder):
+                raise RunFailed(f"{fault}: {SINGULAR}")
+            if fault or not log.finished:
+                raise RunFailed(fault or "CalculiX stopped before 'Job finished'")
+        results = Results(folder, log.collapsed, job)
+        results.deck = deck
+        return results
+
+    def _log(self, folder: Path, name: str = STDOUT) -> Log:
+        log = Log(readers.result_text(folder, name), self.settings.accept_warnings)
+        # A stiffness that turns singular under load is a mechanism.
+        if not log.fault and is_singular(folder) and last_increments(folder / f"{JOB}.sta"):
+            log.collapsed = True
+        return log
+
+    def read_all(self, folder: Path) -> tuple[dict[str, float], tuple[str, ...]]:
+        log = self._log(folder)
+        if log.fault and not (log.collapsed and self.collapses):
+            raise RunFailed(f"CalculiX reported: {log.fault}")
+        results, values = Results(folder, log.collapsed), {}
+        for name, reader in self.readers.items():
+            if reader.read:
+                values[name] = results.read(reader)
+            elif reader.regex and reader.file == f"{JOB}.dat":
+                text = without_added(readers.result_text(folder, reader.file))
+                values[name] = readers.match_regex(reader, text)
+            else:
+                values[name] = self.read(reader, folder)
+        notes = [f"CalculiX: {note}" for note in log.notes]
+        return values, (*[_NO_COLLAPSE] * (self.collapses and not log.collapsed), *notes)
 
 
 def _default_program() -> str:
@@ -103,21 +154,59 @@ def _default_program() -> str:
     return max(found, default="ccx", key=lambda name: list(map(int, re.findall(r"\d+", name))))
 
 
-def _check_outputs(settings: SolverSettings, context: Context, text: str) -> None:
-    """Refuse, before any run, an output that the deck will not print."""
-    readers = settings.readers or dict.fromkeys(context.wanted, Reader())
-    present = deck.keywords(text)
-    cards = "\n".join(_PRINT_CARD.findall(text)).upper().replace(" ", "")
-    sets = re.findall(r"SET=([^,\n]+)", cards)
-    for name, reader in readers.items():
-        where = f"solver.outputs.{name}"
+def _require_readers(settings: SolverSettings, context: Context) -> None:
+    for name, reader in (settings.readers or dict.fromkeys(context.wanted, Reader())).items():
         if not reader.signature:
             example = f'{name} = {{ read = "displacement", set = "TIP" }}'
-            raise InputError(f"{where}: CalculiX needs a reader in [solver.outputs]: {example}")
-        if reader.read and _CARDS[reader.read][0] not in present:
-            raise InputError(f"{where}: {settings.calculix} needs {_CARDS[reader.read][1]}")
-        if reader.read == "reaction" and not re.search(r"\bRF\b|\{", cards):
-            raise InputError(f"{where}: {settings.calculix} needs {_CARDS['reaction'][1]}")
-        if reader.set and "{" not in cards and reader.set.upper() not in sets:
-            hint = suggest(reader.set, sets)
-            raise InputError(f"{where}: the deck prints nothing for set '{reader.set}'; {hint}")
+            raise InputError(
+                f"solver.outputs.{name}: CalculiX needs a reader in [solver.outputs]: {example}"
+            )
+
+
+def _at_centre(includes: Includes, context: Context) -> Deck | None:
+    """The deck at the inputs' central values; None if only a run can show it."""
+    values = {name: context.centre.get(name, 1.0) for name in context.variables}
+    values |= {name: int(values[name]) for name in context.integers if name in values}
+    if includes.written:
+        return None
+    try:
+        deck = Deck(joined(lambda name: includes.templates[name].render(values)))
+    except (KeyError, RunFailed):
+        return None
+    return deck if deck.steps else None
+
+
+def _check(settings: SolverSettings, deck: Deck | None) -> list[str]:
+    """Refuse, before any run, a reading that the deck cannot give. Returns warnings."""
+    if deck is None:
+        return []
+    mesh, warnings = Mesh(deck), []
+    for name, reader in settings.readers.items():
+        try:
+            warnings += _doubts(deck, mesh, resolve(deck, mesh, reader)) if reader.read else []
+        except RunFailed as failure:
+            raise InputError(f"solver.outputs.{name}: {settings.calculix}: {failure}") from None
+    return list(dict.fromkeys(warnings))
+
+
+def _doubts(deck: Deck, mesh: Mesh, target: Target) -> list[str]:
+    reader, step, said = target.reader, target.steps[-1], []
+    if reader.read == "buckling-factor":
+        said += [buckling.SPRINGS] * mesh.has(("SPRING1", "SPRINGA"))
+        said += [buckling.UNCONFIRMED] * bool(step.having("TEMPERATURE"))
+    if reader.read == "reaction" and reader.reduction != "sum":
+        cards = [c.parameters for c in print_cards(deck, step, target.field)]
+        if {each.get("TOTALS") for each in cards if each.get("NSET") == target.set} == {"ONLY"}:
+            said.append(f"With TOTALS=ONLY, the reaction of {target.set} is its total.")
+    return said
+
+
+def _idle_inputs(inputs: list[str], text: str, deck_alone: bool) -> list[str]:
+    active = set()
+    for tag in re.finditer(r"\{[{%][^}]*", text):
+        line = text[text.rfind("\n", 0, tag.start()) + 1 : tag.start()]
+        if tag[0].startswith("{%") or not line.lstrip().startswith("**"):
+            active.update(re.findall(r"\w+", tag[0]))
+    if deck_alone and (idle := [name for name in inputs if name not in active]):
+        return [f"The deck has {', '.join(idle)} only in ** comments, to no effect."]
+    return []

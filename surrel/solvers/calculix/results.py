@@ -1,0 +1,226 @@
+"""A reader's value, from the files of a finished job and the deck as it ran."""
+
+import functools
+import json
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from surrel.arrays import UNBOUNDED, Array
+from surrel.solvers.base import RunFailed
+from surrel.solvers.calculix.dat import FACTORS, FREQUENCIES, Block, Dat
+from surrel.solvers.calculix.deck import JOB, PREFIX, Deck, Step
+from surrel.solvers.calculix.frames import Frame, nodal_frames, printed_frames
+from surrel.solvers.calculix.frd import Frd
+from surrel.solvers.calculix.log import last_increments
+from surrel.solvers.calculix.mesh import Mesh
+from surrel.solvers.calculix.targets import Target, resolve
+from surrel.solvers.measures import measure
+from surrel.solvers.readers import reduce, result_text
+from surrel.solvers.settings import Reader
+
+# For each buckling step, the job to read and the scale of its load; null if it does not buckle.
+BUCKLING = "buckling.json"
+# The job without TIME POINTS, which has every increment.
+EVERY_INCREMENT = f"{JOB}-all"
+# The .sta file has six digits.
+_TIME_DIGITS = 2e-5
+
+
+class Row(NamedTuple):
+    diameter: int | None
+    mode: int
+    value: float
+
+
+class Results:
+    def __init__(self, folder: Path, collapsed: bool = False, job: str = JOB) -> None:
+        self.folder, self.collapsed, self.job = folder, collapsed, job
+        self.increments = last_increments(folder / f"{job}.sta")
+
+    @functools.cached_property
+    def deck(self) -> Deck:
+        return Deck((self.folder / f"{self.job}.inp").read_text(encoding="latin-1"))
+
+    @functools.cached_property
+    def mesh(self) -> Mesh:
+        return Mesh(self.deck)
+
+    @functools.cached_property
+    def dat(self) -> Dat:
+        return Dat(self.folder / f"{self.job}.dat")
+
+    @functools.cached_property
+    def frd(self) -> Frd:
+        frd = Frd(self.folder / f"{self.job}.frd")
+        if not (frd.is_whole or self.collapsed):
+            raise RunFailed(f"{frd.path.name} is cut short; check that the disk is not full")
+        return frd
+
+    def read(self, reader: Reader) -> float:
+        target = resolve(self.deck, self.mesh, reader)
+        by_kind: dict[str | None, Callable[[Target], float]] = {
+            "frequency": self._frequency,
+            "buckling-factor": self._buckling_factor,
+            "load-factor": self._load_factor,
+        }
+        try:
+            return by_kind.get(reader.read, self._field)(target)
+        except (ValueError, IndexError) as error:
+            raise RunFailed(f"the {reader.read} in the results is unreadable: {error}") from None
+
+    def _tables(self, title: str, step: Step) -> list[Block]:
+        blocks = [block for block in self.dat.blocks if block.title == title]
+        if sum(each.kind == step.kind for each in self.deck.steps) == 1:
+            return blocks
+        return [block for block in blocks if block.step == step.number]
+
+    def factors(self, step: Step) -> list[float]:
+        """The factors of a buckling step, as they were printed."""
+        blocks = self._tables(FACTORS, step)
+        return [row[1] for block in blocks for row in self.dat.table(block, 1)[1]]
+
+    def _confirmed(self, step: Step) -> tuple["Results", float] | None:
+        found = json.loads(result_text(self.folder, BUCKLING))
+        if str(step.number) not in found:
+            raise RunFailed(f"{step.title} was not solved under a second load")
+        entry = found[str(step.number)]
+        return entry and (Results(self.folder, job=entry["job"]), entry["scale"])
+
+    def _buckling_factor(self, target: Target) -> float:
+        (step,), mode = target.steps, target.reader.mode or 1
+        if (confirmed := self._confirmed(step)) is None:
+            return UNBOUNDED
+        factors = sorted(factor for factor in confirmed[0].factors(step) if factor > 0)
+        if mode > len(factors):
+            raise RunFailed(f"CalculiX printed no mode {mode}, but {len(factors)} positive "
+                            "factors; ask for more modes in the deck")  # fmt: skip
+        return factors[mode - 1] * confirmed[1]
+
+    def _frequency(self, target: Target) -> float:
+        reader, rows = target.reader, []
+        for block in self._tables(FREQUENCIES, target.steps[0]):
+            heading, numbers = self.dat.table(block, 1)
+            cyclic = "DIAMETER" in heading.upper()
+            # Each kind of table ends with the cycles per time and the imaginary part.
+            rows += [Row(int(n[0]) if cyclic else None, int(n[cyclic]), n[-2]) for n in numbers]
+        diameters = sorted({row.diameter for row in rows if row.diameter is not None})
+        if reader.diameter not in diameters and (reader.diameter is not None or diameters[1:]):
+            if not diameters:
+                raise RunFailed("the step has no cyclic symmetry; remove 'diameter'")
+            raise RunFailed(f"the step has the nodal diameters {', '.join(map(str, diameters))}; "
+                            "choose one with 'diameter'")  # fmt: skip
+        rows = [row for row in rows if reader.diameter in (None, row.diameter)]
+        for row in rows:
+            if reader.mode in (None, row.mode):
+                return row.value
+        have = f"modes {rows[0].mode} to {rows[-1].mode}" if rows else "none"
+        raise RunFailed(f"CalculiX printed no mode {reader.mode or 1}, but {have}; ask for more "
+                        "modes in the deck, or widen its frequency range")  # fmt: skip
+
+    def _load_factor(self, target: Target) -> float:
+        (step,) = target.steps
+        if not self.collapsed or any(number > step.number for number in self.increments):
+            return 1.0
+        period = step.procedure.number(1, 1.0) if step.procedure else 1.0
+        last = self.increments.get(step.number)
+        return min(last.step_time / period, 1.0) if last else 0.0
+
+    def _field(self, target: Target) -> float:
+        reader, results = target.reader, self
+        if target.steps[0].kind == "buckling":
+            if (confirmed := self._confirmed(target.steps[0])) is None:
+                raise RunFailed("the structure does not buckle, so it has no mode shape")
+            results = confirmed[0]
+        frames = results._frames(target)
+        if reader.time == "all" and (self.folder / f"{EVERY_INCREMENT}.inp").exists():
+            frames += Results(self.folder, self.collapsed, EVERY_INCREMENT)._frames(target)
+        elif reader.time is None or reader.mode:
+            frames = frames[-1:]
+        elif reader.time != "all":
+            frames = _at_time(frames, reader.time)
+        how = reader.reduction
+        values = [reduce(_measured(frame, target), how) for frame in frames]
+        if how == "sum":  # of the sums at each time, the largest in size
+            return math.nan if np.isnan(values).any() else max(values, key=abs)
+        return reduce(values, how)
+
+    def _frames(self, target: Target) -> list[Frame]:
+        frames = []
+        for step in target.steps:
+            last = self.increments.get(step.number)
+            if self.collapsed and last is None and step.number > max(self.increments, default=0):
+                break
+            if target.source == "dat":
+                own = printed_frames(self.dat, self.deck, self.mesh, target, step)
+            else:
+                limit = last.number if last and self.collapsed else None
+                own = nodal_frames(self.frd, self.deck, self.mesh, target, step, limit)
+            if not own:
+                what = f"mode {target.reader.mode}" if target.reader.mode else target.reader.read
+                raise RunFailed(f"CalculiX wrote no {what} in {step.title}{self._written(step)}")
+            if last and step.kind in ("static", "dynamic", "thermal", "coupled"):
+                _require_end(own[-1].time, last.total_time, step)
+            frames += own
+        if not frames:
+            raise RunFailed(f"the structure collapsed before {target.steps[0].title} had a result")
+        return frames
+
+    def _written(self, step: Step) -> str:
+        blocks = [block for block in self.dat.blocks if block.step == step.number]
+        if modes := sorted({block.mode for block in blocks if block.mode}):
+            return f"; it has modes {modes[0]} to {modes[-1]}"
+        titles = {b.title for b in blocks if b.set and not b.set.startswith(PREFIX)}
+        return f"; it has {', '.join(sorted(titles))}" if titles else ""
+
+
+def _require_end(written: float, reached: float, step: Step) -> None:
+    if not math.isclose(written, reached, rel_tol=_TIME_DIGITS):
+        raise RunFailed(f"the results of {step.title} end at time {written:g}, but the step at "
+                        f"{reached:g}; the file may be cut short")  # fmt: skip
+
+
+def _at_time(frames: list[Frame], time: float) -> list[Frame]:
+    found = [frame for frame in frames if math.isclose(frame.time, time, rel_tol=1e-6)]
+    if len({frame.harmonic for frame in found}) > 1:
+        raise RunFailed(f"{time:g} is both a time and a frequency of the deck; give 'step'")
+    if not found:
+        near = sorted(sorted({each.time for each in frames}, key=lambda t: abs(t - time))[:6])
+        raise RunFailed(f"nothing was written at time {time:g}; the nearest times are "
+                        f"{', '.join(f'{each:.7g}' for each in near)}")  # fmt: skip
+    return found[-1:]
+
+
+def _measured(frame: Frame, target: Target) -> Array:
+    reader = target.reader
+    chunks: Iterator[Array] | list[Array] = frame.rows()
+    if reader.read == "reaction" and reader.reduction == "sum":  # forces add as vectors
+        sums = [rows.sum(axis=0) for rows in chunks]
+        chunks = [np.sum(sums, axis=0)[None]] if sums else []
+    values = [_measure(rows, reader) for rows in chunks if len(rows)]
+    if not values and reader.read == "contact-pressure":  # the contact is open
+        return np.zeros(1)
+    if not values:
+        raise RunFailed(f"CalculiX wrote no {reader.read} for set {target.set}; it is empty")
+    return np.concatenate(values)
+
+
+def _measure(rows: Array, reader: Reader) -> Array:
+    if reader.read == "section-force":
+        return _section_part(rows, reader.part)
+    return measure(rows, reader.part or "x")
+
+
+def _section_part(rows: Array, part: str) -> Array:
+    """Each row has the force, the moment about the section's centre, and the section's normal."""
+    force, moment, normal = rows[:, :3], rows[:, 3:6], rows[:, 6:].real
+    vector = moment if part in ("torque", "moment") else force
+    along = (vector * normal).sum(axis=1, keepdims=True)
+    if part in ("normal", "torque"):
+        return measure(along, "x")
+    if part in ("shear", "moment"):
+        return measure(vector - along * normal, "magnitude")
+    return measure(force, part)
