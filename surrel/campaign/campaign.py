@@ -22,7 +22,12 @@ from surrel.campaign.settings import RunSettings
 from surrel.errors import InputError, SolverError
 from surrel.progress import Progress
 from surrel.solvers import Solver
-from surrel.solvers.base import Terminated
+from surrel.solvers.base import Terminated, distinct_notes
+
+# Old values are worth confirming if they lie within this ratio, and below this size: a skipped
+# mode gives a buckling factor several times too high, and a huge one is round-off.
+_OLD_SPAN, _OLD_LIMIT = 3.0, 1e5
+_OLD_AGREEMENT = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Trial:
     folder: Path | None
     written: tuple[str, ...]
     outputs: dict[str, float]
+    notes: tuple[str, ...] = ()
 
 
 class Campaign:
@@ -72,6 +78,30 @@ class Campaign:
         """Every stored run in the order asked for, but no failure from before the solver worked."""
         return self._ledger.known()
 
+    def notes(self) -> list[str]:
+        """The solver's harmless warnings, each kind once."""
+        with self._ledger.reading() as series:
+            return distinct_notes(note for run in series.ordered() for note in run.notes)
+
+    def confirm_old_runs(self) -> None:
+        """Take over the doubtful values of an earlier version, if new runs bear them out.
+
+        A misread value stands far from the rest, so the least and the greatest are run again.
+        """
+        offered = self._ledger.unconfirmed()
+        with self._ledger.reading() as series:
+            missing = [run for run in offered if run.point not in series.runs]
+        for name in self.solver.unconfirmed if missing else ():
+            ends = [f(offered, key=lambda run: run.values[name]) for f in (min, max)]
+            old = np.array([run.values[name] for run in ends])
+            if not 0 < old[1] <= min(_OLD_SPAN * old[0], _OLD_LIMIT):
+                return
+            rows = to_rows([run.point for run in ends], self.solver.inputs)
+            new = self.evaluate(rows, "check").outputs[:, self.solver.outputs.index(name)]
+            if not np.allclose(new, old, rtol=_OLD_AGREEMENT, atol=0):
+                return
+        self._ledger.store(missing)
+
     def evaluate(self, points: Array, purpose: str = "", retry_failed: bool = False) -> Runs:
         """The runs at `points`, of shape (n, inputs); those not in the cache are made now."""
         keys = self._keys(points)
@@ -97,7 +127,7 @@ class Campaign:
         if run.status == FAILED:
             raise SolverError(f"the solver failed: {failure_report(run.reason, folder)}")
         outputs = {name: run.values[name] for name in self.solver.outputs}
-        return Trial(Path(folder), self.solver.written, outputs)
+        return Trial(Path(folder), self.solver.written, outputs, run.notes)
 
     def ask(self, needed: RunsNeeded) -> str:
         """The needed points as CSV, with empty output columns. They are remembered for `tell`."""

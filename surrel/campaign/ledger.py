@@ -3,17 +3,19 @@
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from surrel.campaign.cache import Cache
 from surrel.campaign.folders import Folders, printable
-from surrel.campaign.records import FAILED, GOOD, PENDING, Point, Run, Runs, Series, to_rows
+from surrel.campaign.records import FAILED, GOOD, NOTE, PENDING, Point, Run, Runs, Series, to_rows
 from surrel.solvers import Solver
 from surrel.solvers.base import Outcome
 
-_REASON_LENGTH = 300
+_REASON_LENGTH = 400
+_MOST_NOTES = 5
 
 
 class Ledger:
@@ -60,6 +62,19 @@ class Ledger:
             purposes=tuple(run.purpose for run in runs),
         )
 
+    def unconfirmed(self) -> list[Run]:
+        """Good runs whose values an earlier version read in a way that is sometimes wrong."""
+        older = {**self._about["readers"], **self.solver.unconfirmed}
+        found: dict[Point, Run] = {}
+        for fingerprint, about in self.cache.index().items() if self.solver.unconfirmed else ():
+            if about["recipe"] == self.solver.recipe:
+                with self.cache.reading(fingerprint, about) as series:
+                    for run in series.runs.values():
+                        alike = _alike(run, about["readers"], older)
+                        if alike and not (outcome := self.solver.judge(alike)).reason:
+                            found[run.point] = finished(run, outcome)
+        return list(found.values())
+
     def _inherit(self) -> None:
         """Take over the runs of the same solver under other readers, where they can be read."""
         for fingerprint, about in self.cache.index().items():
@@ -76,16 +91,22 @@ class Ledger:
         mine = self._about["readers"]
         if not self.solver.admits(dict(zip(self._about["inputs"], run.point, strict=True))):
             return None
-        alike = {k: x for k, x in run.values.items() if signatures.get(k, "") == mine.get(k, "")}
-        if alike.keys() >= mine.keys():
-            return self.solver.judge(alike)
+        if alike := _alike(run, signatures, mine):
+            return replace(self.solver.judge(alike), notes=run.notes)
         outcome = self.solver.reread(self.folders.root / run.folder) if run.folder else None
         # The folder may have been thinned out since, so only a new run can fail for certain.
         return outcome if outcome and not outcome.reason else None
+
+
+def _alike(run: Run, stored: dict[str, str], wanted: dict[str, str]) -> dict[str, float]:
+    """The run's values, if each one that is wanted was read in the way that is wanted."""
+    alike = {k: x for k, x in run.values.items() if stored.get(k, "") == wanted.get(k, "")}
+    return alike if alike.keys() >= wanted.keys() else {}
 
 
 def finished(run: Run, outcome: Outcome) -> Run:
     if outcome.reason:
         reason = printable(outcome.reason[:_REASON_LENGTH])
         return run._replace(values={}, status=FAILED, reason=reason)
-    return run._replace(values=outcome.values, status=GOOD, reason="")
+    notes = "\n".join(NOTE + printable(note) for note in outcome.notes[:_MOST_NOTES])
+    return run._replace(values=outcome.values, status=GOOD, reason=notes)

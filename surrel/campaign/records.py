@@ -15,6 +15,8 @@ Point = tuple[float, ...]
 GOOD, FAILED, PENDING = "good", "failed", "pending"
 # Begins the reason of a run that the user has corrected.
 CORRECTED = "replaces "
+# Begins each warning of a good run, which its reason holds line by line.
+NOTE = "warning: "
 _RANK = {PENDING: 0, FAILED: 1, GOOD: 2}
 
 
@@ -36,6 +38,11 @@ class Run(NamedTuple):
     @property
     def order(self) -> tuple[int, int]:
         return self.batch, self.position
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        lines = self.reason.splitlines() if self.status == GOOD else ()
+        return tuple(line.removeprefix(NOTE) for line in lines if line.startswith(NOTE))
 
 
 @dataclass

@@ -79,7 +79,7 @@ def _about(series: Series) -> dict[str, Any]:
         "outputs": list(series.about["readers"]),
         "runs": count[GOOD] + count[FAILED],
         **{status: count[status] for status in (GOOD, FAILED, PENDING)},
-        "reasons": dict(Counter(run.reason for run in runs if run.reason).most_common(5)),
+        "reasons": dict(Counter(run.reason for run in runs if run.status == FAILED).most_common(5)),
         "seconds": round(sum(run.seconds for run in runs), 3),
         "last": last.isoformat(timespec="seconds"),
     }

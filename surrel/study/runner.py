@@ -49,6 +49,7 @@ def run_study(plan: Plan, progress: Progress) -> Findings:
             campaign = stack.enter_context(
                 Campaign(plan.solver, plan.form.run, plan.folder, progress)
             )
+            campaign.confirm_old_runs()
         return _Runner(plan, campaign, progress).run()
 
 
@@ -80,6 +81,7 @@ class _Runner:
                 knowledge, plan.form.surrogate, self.findings.cross_validated
             )
         self.findings.result = results.assemble(plan, answers, counts, self.run_warnings)
+        self.findings.result["warnings"] += self.campaign.notes() if self.campaign else []
         return self.findings
 
     def _answer(
