@@ -50,6 +50,7 @@ def run(**options: Any) -> int:
 @surrel.command()
 @_study
 @_set
+@click.option("--vary", is_flag=True, help="Also move each input once, and name the idle ones.")
 def check(**options: Any) -> int:
     """Validate a study, and run its solver once at the centre."""
     return _command("check")(**options)
@@ -111,17 +112,27 @@ def export(**options: Any) -> int:
 
 @surrel.command()
 @click.argument("name", required=False)
-@click.argument("folder", metavar="[DIR]", type=_PATH, default=".")
-def init(name: str | None, folder: Path) -> None:
+@click.argument("folder", metavar="[DIR]", type=_PATH, required=False)
+@click.option("--from", "deck", type=_PATH, help="Write a study for this CalculiX deck instead.")
+def init(name: str | None, folder: Path | None, deck: Path | None) -> None:
     """Copy a shipped study with its adapter; with no NAME, list them."""
     from surrel.study.shipped import copy_shipped, shipped_titles
 
+    if deck:
+        from surrel.study.drafting import draft_study
+
+        if name and folder:
+            raise click.UsageError("with --from, give a folder at most")
+        study, said = draft_study(deck, Path(name or "."))
+        click.echo("\n".join(said))
+        click.echo(f"Next: surrel check {shlex.quote(str(study))}")
+        return
     if name is None:
         titles = shipped_titles()
         for each, title in titles.items():
             click.echo(f"{each:{max(map(len, titles))}}  {title}")
         return
-    paths = copy_shipped(name, folder)
+    paths = copy_shipped(name, folder or Path())
     click.echo(f"Copied {', '.join(map(str, paths))}")
     click.echo(f"Next: surrel run {shlex.quote(str(paths[0]))}")
 

@@ -17,6 +17,7 @@ from surrel.files.tables import csv_text, read_table
 from surrel.refinement.loop import first_design
 from surrel.report.terminal import TerminalProgress
 from surrel.schema import keyword, located
+from surrel.study.effects import effects
 from surrel.study.forms import StudyForm, json_schema
 from surrel.study.plan import Plan
 from surrel.study.reading import read_tables
@@ -71,7 +72,7 @@ def run(
     return 0 if result.status == "converged" else NOT_CONVERGED
 
 
-def check(study: Path, settings: Sequence[str]) -> int:
+def check(study: Path, settings: Sequence[str], vary: bool) -> int:
     with _planned(study, settings=settings) as (plan, progress):
         values, runnable = (
             dict(plan.variables.nominal),
@@ -90,11 +91,18 @@ def check(study: Path, settings: Sequence[str]) -> int:
                 f"Inputs at the centre: {_listed({n: values[n] for n in plan.solver.inputs})}"
             )
         if plan.solver and runnable:
+            centre = np.array([values[name] for name in plan.solver.inputs])
             with _campaign(plan, progress) as runs:
-                trial = runs.check([values[name] for name in plan.solver.inputs])
-            click.echo(f"Written: {', '.join(trial.written)} in {trial.folder}")
-            click.echo(f"Read: {_listed(trial.outputs)}")
+                trial = runs.check(centre)
+                click.echo(f"Written: {', '.join(trial.written)} in {trial.folder}")
+                click.echo(f"Read: {_listed(trial.outputs)}")
+                for note in trial.notes:
+                    click.echo(f"Warning: {note}")
+                for line in effects(runs, centre, trial.outputs, plan.domain()) if vary else ():
+                    click.echo(line)
             values |= trial.outputs
+        elif vary:
+            raise InputError("--vary needs a solver that surrel can run; leave it out")
         if plan.problem and (runnable or not plan.problem.outputs):
             margins = {
                 name: float(mode(values)) for name, mode in plan.problem.failure.modes.items()
@@ -119,6 +127,7 @@ def campaign(
         _planned(study, seed, workers, settings) as (plan, progress),
         _campaign(plan, progress) as cache,
     ):
+        cache.confirm_old_runs()
         if failed:
             known = cache.known()
             wanted = known.inputs[known.failed]

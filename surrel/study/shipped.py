@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 
 from surrel.errors import InputError, suggest
@@ -30,6 +31,12 @@ def copy_shipped(name: str, folder: Path) -> list[Path]:
     sources += [studies / data for data in re.findall(r'"([\w-]+\.csv)"', text)]
     files = {f"{name}.toml": _ADAPTER.sub(r"\2", text).encode()}
     files |= {source.name: source.read_bytes() for source in sources}
+    write_new(files, folder)
+    return [folder / file for file in files]
+
+
+def write_new(files: Mapping[str, bytes], folder: Path) -> None:
+    """Write all of the files or, if one would replace something else, none."""
     try:
         for target, content in ((folder / file, content) for file, content in files.items()):
             if target.exists() and target.read_bytes() != content:
@@ -39,4 +46,3 @@ def copy_shipped(name: str, folder: Path) -> list[Path]:
             (folder / file).write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror}); name another") from None
-    return [folder / file for file in files]
