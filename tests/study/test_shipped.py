@@ -19,7 +19,7 @@ MOST_RUNS = {
     "cantilever-calculix-sizing": 60,
     "cantilever-calculix-calibration": 25,
 }
-NEEDS = {"calculix": "ccx", "opensees": "openseespy", "skfem": "skfem"}
+NEEDS = {"calculix": "ccx", "opensees": "openseespy", "skfem": "skfem", "gmsh": "gmsh"}
 
 
 def case(name):
