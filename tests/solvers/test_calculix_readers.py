@@ -176,6 +176,12 @@ def test_a_harmless_warning_is_shown_once(tmp_path, run):
     assert "NAME=PULL" in warning
 
 
+def test_an_unknown_parameter_at_its_default_passes(solve):
+    deck = BAR.replace("MATERIAL=STEEL", "MATERIAL=STEEL, OFFSET={}")
+    assert solve(deck.replace("={}", "=0.")).values == {"u": stretch(1000)}
+    assert "OFFSET=0.5" in solve(deck.replace("={}", "=0.5")).reason
+
+
 def test_a_doubtful_warning_passes_only_if_it_is_accepted(study):
     study.write("bar.inp", BAR.replace("*STEP\n", "*STEP, NLGEON\n"))
     settings = {"calculix": "bar.inp", "outputs": {"u": TIP}}

@@ -16,10 +16,12 @@ _MESSAGE = re.compile(
 )
 _NO_EQUILIBRIUM = re.compile("increment size smaller than minimum|too many cutbacks|to diverge")
 _UNKNOWN_CARD = re.compile(r"cannot be inter ?preted:.*?(?:Card image: |$)(.*)")
-_UNKNOWN_PARAMETER = re.compile(r"parameter not recognized:? *([^\s=]*)")
+_UNKNOWN_PARAMETER = re.compile(r"parameter not recognized:? *([^\s=]*)=?(\S*)")
+# Passing over such a value changes nothing.
+_DEFAULTS = re.compile(r"0\.?0*|COORDINATES")
 # Abaqus's cards that only ask for output, or name things.
 _IDLE_CARDS = ("PREPRINT", "OUTPUT", "MONITOR", "PRINT", "FILEFORMAT", "ENERGYOUTPUT",
-               "ENERGYPRINT", "ENERGYFILE")  # fmt: skip
+               "ENERGYPRINT", "ENERGYFILE", "FACEPRINT")  # fmt: skip
 # Parameters that change the answer. One of these, or a near miss, must not be passed over.
 _WEIGHTY = (
     "NLGEOM", "PERTURBATION", "AMPLITUDE", "OP", "TYPE", "ORIENTATION", "OFFSET", "HARDENING",
@@ -73,7 +75,7 @@ def is_singular(folder: Path) -> bool:
 def _is_weighty(said: str) -> bool:
     if not (parameter := _UNKNOWN_PARAMETER.search(said)):
         return "not recognized" in said and not re.search("PRINT|FILE|OUTPUT", said)
-    if re.search(r"reading \*[A-Z ]*(FILE|OUTPUT)", said):
+    if re.search(r"reading \*[A-Z ]*(FILE|OUTPUT)", said) or _DEFAULTS.fullmatch(parameter[2]):
         return False
     name = parameter[1].upper()
     return name != "NAME" and bool(difflib.get_close_matches(name, _WEIGHTY, cutoff=0.66))
