@@ -66,13 +66,23 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "≤": "<=", "≥
 _CURES = {"^": "write powers as **", "=": "write only the right-hand side, or == to compare"}
 
 
-class _Call(NamedTuple):
-    function: Operation
+# What each operation of a program does to numbers.
+NUMBERS: dict[str, Operation] = {
+    **{name: function for name, (function, _) in _FUNCTIONS.items()},
+    **{name: function for level in _LEVELS for name, function in level.items()},
+    "negative": np.negative,
+}
+_ALIASES = {"ln": "log"} | {f"a{name[3:]}": name for name in _FUNCTIONS if name.startswith("arc")}
+
+
+class Call(NamedTuple):
+    name: str
     arity: int
 
 
-_BELOW = [_Call(_COMPARISONS[sign], 2) for sign in ("<", "<=")]
-_ABOVE = [_Call(_COMPARISONS[sign], 2) for sign in (">", ">=")]
+Program = list[float | str | Call]
+_BELOW = [Call(sign, 2) for sign in ("<", "<=")]
+_ABOVE = [Call(sign, 2) for sign in (">", ">=")]
 
 
 class Expression:
@@ -86,8 +96,8 @@ class Expression:
         if len(text) > MAX_LENGTH:
             raise InputError(f"the formula is longer than {MAX_LENGTH} characters; shorten it")
         self.text = text
-        self._program = _Parser(text).parse()
-        used = dict.fromkeys(step for step in self._program if isinstance(step, str))
+        self.program = _Parser(text).parse()
+        used = dict.fromkeys(step for step in self.program if isinstance(step, str))
         self._used = tuple(used)
 
     def names(self, defined: Any = ()) -> tuple[str, ...]:
@@ -101,32 +111,32 @@ class Expression:
 
     @property
     def is_comparison(self) -> bool:
-        last = self._program[-1]
-        return isinstance(last, _Call) and last.function in _COMPARISONS.values()
+        last = self.program[-1]
+        return isinstance(last, Call) and last.name in _COMPARISONS
 
     @property
     def is_inequality(self) -> bool:
-        return self._program[-1] in _BELOW + _ABOVE
+        return self.program[-1] in _BELOW + _ABOVE
 
     def size(self, values: Mapping[str, Any]) -> float:
         """The larger side of an inequality, against which its slack is small or not."""
-        return float(np.abs(_execute(self._program[:-1], values)).max())
+        return float(np.abs(_execute(self.program[:-1], values)).max())
 
     def slack(self, values: Mapping[str, Any]) -> Array:
         """How well an inequality holds: positive where it does."""
-        left, right = _execute(self._program[:-1], values)
-        return right - left if self._program[-1] in _BELOW else left - right
+        left, right = _execute(self.program[:-1], values)
+        return right - left if self.program[-1] in _BELOW else left - right
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
-        return _execute(self._program, values)[0]
+        return _execute(self.program, values)[0]
 
 
-def _execute(program: list[float | str | _Call], values: Mapping[str, Any]) -> list[Array]:
+def _execute(program: Program, values: Mapping[str, Any]) -> list[Array]:
     stack: list[Any] = []
     with np.errstate(all="ignore"):
         for step in program:
-            if isinstance(step, _Call):
-                stack[-step.arity :] = [step.function(*stack[-step.arity :])]
+            if isinstance(step, Call):
+                stack[-step.arity :] = [NUMBERS[step.name](*stack[-step.arity :])]
             elif isinstance(step, str):
                 stack.append(values[step] if step in values else CONSTANTS[step])
             else:
@@ -140,10 +150,10 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = ["", *reversed(_TOKEN.findall(text.translate(_TYPOGRAPHY)))]
-        self.program: list[float | str | _Call] = []
+        self.program: Program = []
         self.depth = 0
 
-    def parse(self) -> list[float | str | _Call]:
+    def parse(self) -> Program:
         self.binary(0)
         self.expect("", "an operator such as *")
         return self.program
@@ -156,7 +166,7 @@ class _Parser:
         while (operator := self.tokens[-1]) in _LEVELS[level]:
             self.tokens.pop()
             self.binary(level + 1)
-            self.program.append(_Call(_LEVELS[level][operator], 2))
+            self.program.append(Call(operator, 2))
             if operator in _COMPARISONS and self.tokens[-1] in _COMPARISONS:
                 self.fail("comparisons cannot be chained; join them with 'and'")
 
@@ -166,14 +176,14 @@ class _Parser:
             self.fail(f"it nests more than {MAX_NESTING} deep; name some parts in [variables]")
         if self.take("-"):
             self.signed()
-            self.program.append(_Call(np.negative, 1))
+            self.program.append(Call("negative", 1))
         elif self.take("+"):
             self.signed()
         else:
             self.atom()
             if self.take("**"):
                 self.signed()
-                self.program.append(_Call(np.power, 2))
+                self.program.append(Call("pow", 2))
         self.depth -= 1
 
     def atom(self) -> None:
@@ -195,7 +205,7 @@ class _Parser:
     def call(self, name: str) -> None:
         if name.lower() not in _FUNCTIONS:
             self.fail(f"unknown function '{name}'; {suggest(name, _FUNCTIONS)}")
-        function, arity = _FUNCTIONS[name.lower()]
+        arity = _FUNCTIONS[name.lower()][1]
         count = 0
         while count == 0 or self.take(","):
             self.binary(0)
@@ -203,7 +213,7 @@ class _Parser:
         self.expect(")", "',' or ')'")
         if count != (arity or max(count, 2)):
             self.fail(f"{name} takes {arity or 'at least 2'} argument(s), not {count}")
-        self.program.append(_Call(function, count))
+        self.program.append(Call(_ALIASES.get(name.lower(), name.lower()), count))
 
     def take(self, token: str) -> bool:
         found = self.tokens[-1] == token
