@@ -120,7 +120,7 @@ def test_saved_surrogate_predicts_the_same(tmp_path):
     with pytest.raises(surrel.InputError, match="L = 2 only"):
         loaded.predict(values | {"L": 3})
     with h5py.File(tmp_path / "s.h5", "r+") as file:
-        file.attrs["format"] = 2
+        file.attrs["format"] = 99
     with pytest.raises(surrel.InputError, match="newer"):
         surrel.load_surrogate(tmp_path / "s.h5")
 
