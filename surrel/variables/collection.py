@@ -1,12 +1,13 @@
 """All the variables of a study, resolved in the order in which they depend on each other."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import qmc
 
 from surrel.arrays import Array
@@ -20,6 +21,8 @@ from surrel.variables.fuzzy import Imprecise
 from surrel.variables.marginals import Marginal
 
 MAX_VARIABLES = 1000
+# A correlation is rarely known better than this.
+_CORRELATION_DRIFT = 0.02
 
 
 def check_name(name: str) -> None:
@@ -129,15 +132,45 @@ class Variables:
         laws = [name for name in self.dependent if name in self.random]
         if not laws or not self.imprecise:
             return
-        corners = qmc.Sobol(len(self.imprecise), scramble=False).random(64) < 0.5
-        ends = {
-            name: np.where(corners[:, j], *variable.span)
-            for j, (name, variable) in enumerate(self.imprecise.items())
-        }
+        corners = self._corners(64)
+        ends = {name: np.array([each[name] for each in corners]) for name in self.imprecise}
         values = self.complete({**self.nominal, **ends}, dict.fromkeys(laws, 0.0))
         for name in laws:
             with located(f"variables.{name}: over the range of {', '.join(self.dependent[name])}"):
                 self.definitions[name].marginal(values, check=True)
+
+    def check_correlation(self) -> None:
+        """Refuse a correlation that an uncertain parameter would move from the one asked for.
+
+        The scores' correlation is fixed at the parameters' central values.
+        """
+        pairs = [pair for pair in self.correlation if self.dependent.keys() & set(pair[:2])]
+        if not pairs:
+            return
+        u = ndtri(qmc.Sobol(len(self.random), seed=0).random(2**14))
+        scores = self.scores(u)
+        central = {name: self.marginals[name].at(z) for name, z in scores.items()}
+        for ends in self._corners(16):
+            values = self.complete({**self.nominal, **central, **ends}, scores)
+            for a, b, asked in pairs:
+                now, then = (np.corrcoef(each[a], each[b])[0, 1] for each in (values, central))
+                if abs(now - then) > _CORRELATION_DRIFT:
+                    name = a if a in self.dependent else b
+                    raise InputError(
+                        f"correlation: as {', '.join(self.dependent[name])} varies, that of "
+                        f"'{a}' and '{b}' becomes {asked + now - then:.2f}, not {asked:g}; give "
+                        f"'{name}' constant parameters, or write it as a formula of variables "
+                        "that have them, and correlate those"
+                    )
+
+    def _corners(self, count: int) -> list[dict[str, float]]:
+        """Some corners of the imprecise variables' ranges, spread evenly."""
+        spans = [each.span for each in self.imprecise.values()]
+        rows = qmc.Sobol(len(spans), scramble=False).random(count) >= 0.5 if spans else [[]]
+        corners = dict.fromkeys(
+            tuple(span[int(e)] for span, e in zip(spans, row, strict=True)) for row in rows
+        )
+        return [dict(zip(self.imprecise, each, strict=True)) for each in corners]
 
     def scores(self, u: Array) -> dict[str, Array]:
         """The correlated normal score of each random variable, from the first columns of u."""
@@ -157,6 +190,17 @@ class Variables:
                 else:
                     full[name] = self.random[name].law(full).at(scores[name])
         return full
+
+    def ancestors(self, names: Sequence[str], free: Collection[str] = ()) -> set[str]:
+        """These names, and all that they are made from; the `free` ones count as given."""
+        found, due = set(names), list(names)
+        while due:
+            name = due.pop()
+            if name in self.definitions and name not in free and name not in self.overrides:
+                new = set(self.definitions[name].depends(self.definitions)) - found
+                found |= new
+                due += new
+        return found
 
     def sources(self, names: Sequence[str]) -> set[str]:
         """These names, and every uncertain variable that they depend on."""

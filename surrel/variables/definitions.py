@@ -11,6 +11,7 @@ from scipy import stats
 from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
+from surrel.expressions.graph import Graph
 from surrel.files.tables import read_table
 from surrel.schema import located
 from surrel.variables import forms, fuzzy, marginals
@@ -19,6 +20,26 @@ from surrel.variables.marginals import Marginal
 
 Values = Mapping[str, Any]
 _MOMENT_KEYS = ("mean", "std", "cov", "lower", "upper")
+
+# Standard variables, from a normal score, and the laws that are formulas in one of them.
+_STANDARD = {
+    "normal": lambda z: z,
+    "gumbel": marginals.gumbel(0.0, 1.0).at,
+    "uniform": marginals.uniform(0.0, 1.0).at,
+    "exponential": marginals.exponential(1.0).at,
+}
+_LAWS = {
+    "normal": "mean + std * normal",
+    "lognormal": "mean * exp(sqrt(log1p(cov**2)) * normal - log1p(cov**2) / 2)",
+    "gumbel": "mean + std * gumbel",
+    "uniform": "lower * (1 - uniform) + upper * uniform",
+    "exponential": "mean * exponential",
+}
+
+
+def named_scores(scores: Values) -> dict[str, Any]:
+    """The standard variables that `Definition.formula` refers to."""
+    return {f"{key} of {n}": at(z) for n, z in scores.items() for key, at in _STANDARD.items()}
 
 
 @dataclass(frozen=True)
@@ -71,6 +92,25 @@ class Definition:
         if isinstance(parameter, str):
             return self._formulas[parameter](values)
         return np.float64(parameter)
+
+    def formula(self, name: str, graph: Graph, resolve: Callable[[str], int]) -> int | None:
+        """The variable as a node over its parameters and its normal score, if it is a formula."""
+        form = self.form
+
+        def node(parameter: Any) -> int:
+            written = self._formulas.get(parameter)
+            return graph.formula(written, resolve) if written else graph.number(parameter)
+
+        if isinstance(form, forms.ValueForm):
+            return node(form.value)
+        if not isinstance(form, forms.RandomForm) or form.truncate or form.random not in _LAWS:
+            return None
+        given = {key: node(p) for key in _MOMENT_KEYS if (p := getattr(form, key)) is not None}
+        given |= {key: graph.name(f"{key} of {name}") for key in _STANDARD}
+        for key, text in {"std": "cov * abs(mean)", "cov": "std / abs(mean)"}.items():
+            if key not in given and given.keys() >= set(Expression(text).names()):
+                given[key] = graph.formula(Expression(text), given.__getitem__)
+        return graph.formula(Expression(_LAWS[form.random]), given.__getitem__)
 
     def imprecise(self, constants: Values, form: forms.Form | None = None) -> Imprecise:
         form = form or self.form
