@@ -1,7 +1,8 @@
 """Where the solver's inputs lie: a map between a cube of coordinates and their values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -30,17 +31,20 @@ class Domain:
         self.variables, self.inputs = variables, tuple(inputs)
         self._listed = {name: np.unique(values) for name, values in (listed or {}).items()}
         ranges = {n: (each[0], each[-1]) for n, each in self._listed.items()} | dict(ranges or {})
-        sources = variables.sources(inputs)
+        # What moves an input is read from the formulas: trial values could miss it.
+        sources = variables.ancestors(inputs, ranges)
+        self.ranges = {n: ends for n, ends in ranges.items() if n in sources and ends[0] < ends[1]}
         self._random = [name for name in variables.random if name in sources]
-        imprecise = variables.imprecise.items()
-        self._imprecise = [n for n, each in imprecise if n in sources and np.ptp(each.span) > 0]
-        self.ranges = {n: ends for n, ends in ranges.items() if self._moves_inputs(n, ends)}
-        self.dimension = len(self._random) + len(self._imprecise) + len(self.ranges)
-
-    def _moves_inputs(self, name: str, ends: tuple[float, float]) -> bool:
-        spot = np.full((1, len(self._random) + len(self._imprecise)), 0.3)
-        low, high = (self._inputs(self.variables.fixing({name: end}), spot, REACH) for end in ends)
-        return not np.array_equal(low, high)
+        self._imprecise = [
+            name
+            for name, each in variables.imprecise.items()
+            if name in sources
+            and (np.ptp(each.span) > 0 or variables.ancestors([name], ranges) & self.ranges.keys())
+        ]
+        coordinates = {*self._random, *self._imprecise, *self.ranges}
+        self.dimension = len(coordinates)
+        # The inputs that any coordinate can move.
+        self.moving = {name for name in inputs if variables.ancestors([name], ranges) & coordinates}
 
     def at(self, coordinates: Array, reach: float = REACH, even: bool = False) -> Array:
         """The inputs at rows of coordinates; `even` spreads bounded variables over their range."""
@@ -77,7 +81,9 @@ class Domain:
     @cached_property
     def bounds(self) -> Array:
         """Two rows: about the least and the greatest value of each input."""
-        return self._extent(REACH)
+        usual = self._extent(REACH)
+        idle = (usual[0] == usual[1]) & np.isin(self.inputs, list(self.moving))
+        return np.where(idle, self._farthest, usual) if idle.any() else usual
 
     @cached_property
     def _farthest(self) -> Array:
@@ -94,8 +100,17 @@ class Domain:
         if self.dimension:
             inner = 2 * uniforms(32, self.dimension, np.random.default_rng(0)) - 1
             ends = np.vstack([ends, inner, np.sign(inner)])
-        points = self.at(ends, reach)
+        points = np.vstack([self.at(ends, reach), *self._at_listed(reach)])
         return np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
+
+    def _at_listed(self, reach: float) -> Iterator[Array]:
+        """The inputs in each case of a sweep, whose extremes may lie in any of them."""
+        listed = {name: values for name, values in self._listed.items() if name in self.ranges}
+        if listed and self.moving - self.ranges.keys():
+            spots = np.outer([-0.5, 0.5], np.ones(self.dimension))
+            for values in product(*listed.values()):
+                case = self.variables.fixing(dict(zip(listed, values, strict=True)))
+                yield self._inputs(case, spots, reach)
 
     @property
     def movable(self) -> Array:
