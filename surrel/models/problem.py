@@ -1,12 +1,13 @@
 """A reliability problem, and the responses from which its g is computed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from surrel.arrays import Array
 from surrel.models.failure import Failure, State
+from surrel.models.pieces import Pieces
 from surrel.variables.collection import Variables
 from surrel.variables.definitions import Values
 from surrel.variables.fuzzy import Fuzzy
@@ -23,6 +24,10 @@ class Problem:
     @cached_property
     def state(self) -> State:
         return State.read(self.failure.state, self.variables.constants)
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        return Pieces(self.variables, self.failure, self.inputs)
 
     @property
     def fuzzy(self) -> dict[str, Fuzzy]:
@@ -47,6 +52,15 @@ class Responses:
     cost = 1.0
     # True where every point is a solver run.
     expensive = False
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether points cost so much more than a formula's that searches must be shorter."""
+        return self.cost > 3
+
+    def pieces(self, problem: Problem, values: Values, nodes: Sequence[int]) -> list[Array]:
+        """These nodes of `problem.pieces`, at `values` as for `g`."""
+        return problem.pieces.graph.evaluate(nodes, {**values, **self.outputs(values)})
 
     def outputs(self, values: Values) -> dict[str, Any]:
         return {}
