@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from surrel.analysis import probability
-from surrel.analysis.entries import CONVERGED, distinct, status
+from surrel.analysis.entries import judged, part_checks
 from surrel.analysis.settings import Analysis
+from surrel.checks import Check, all_passed
 from surrel.models import reductions
 from surrel.models.equivalent_normal import sigma, sigmas
 from surrel.models.problem import Problem
@@ -31,7 +32,8 @@ def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> 
     points = corners if count == 1 else np.vstack([corners, axes])
     options = replace(analysis.options(seed), cross_check=False)
     estimates = [
-        oracle.probability(
+        probability.ask(
+            oracle,
             problem,
             reductions.equivalent_normal(problem, row),
             analysis.method,
@@ -44,16 +46,17 @@ def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> 
     doubtful = [
         each
         for each in estimates
-        if not probability.usable(each)
+        if not all_passed(part_checks(each))
         and (each.doubted or np.ptp(each.interval) > 4 * options.cov * entry["pf"])
     ]
-    entry["status"] = status(entry["status"] == CONVERGED and not doubtful)
-    notes = [warning for each in doubtful for warning in each.warnings]
+    checks = [Check(**each) for each in entry["checks"]]
+    checks += [check for each in doubtful for check in part_checks(each)]
+    notes = list(entry["warnings"])
     if len(corners) < 2**count:
         notes.append(
             f"The spread uses a fraction of the design: {len(corners)} of its 2^{count} corners."
         )
-    entry["warnings"] = distinct([*entry["warnings"], *notes])
+    entry |= judged(checks, notes)
     if all(each.pf is not None for each in estimates):
         values = 1 - np.array([each.pf for each in estimates])
         weights = np.ones(len(points))

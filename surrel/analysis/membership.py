@@ -1,10 +1,11 @@
 """pf as a fuzzy number: its least and greatest value over each α-cut."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from surrel.analysis import probability, sensitivities
-from surrel.analysis.entries import distinct, probability_entry, status
+from surrel.analysis.entries import judged, part_checks, worst_case
 from surrel.analysis.settings import Analysis
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quick_probability
@@ -16,51 +17,47 @@ from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Oracle
 
 # An end this far below the largest pf needs no relative accuracy.
 _FLOOR = 1e-5
+_NO_FAILURE = (
+    "No failure was found at some ends: a lower end is then 0, and an upper end only a bound."
+)
 
 
 def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> dict[str, Any]:
-    ends = cache(lambda side: CutEnds(problem, oracle.responses(side), seed))
-    floor = 0.0
+    ends = cache(lambda side: CutEnds(problem, oracle.responses(side), seed, oracle.thorough))
+    floor, options = 0.0, analysis.options(seed)
 
     @cache
     def estimate_at(values: tuple[tuple[str, float], ...]) -> Estimate:
         reduction = classical(problem, dict(values))
-        return oracle.probability(
-            problem, reduction, analysis.method, analysis.options(seed), floor
-        )
+        return probability.ask(oracle, problem, reduction, analysis.method, options, floor)
 
     def end(level: float, sense: int) -> Estimate:
         # The surrogate must also be right where, for all it knows, the extreme might lie.
         sides = [MEAN, PESSIMISTIC if sense > 0 else OPTIMISTIC] if oracle.tolerance else [MEAN]
-        found = [estimate_at(tuple(ends(side).at(level, sense).items())) for side in sides]
-        return max(found, key=lambda e: (e.doubted, sense * (e.pf or 0.0)))
+        points = [ends(side).at(level, sense) for side in sides]
+        found = [estimate_at(tuple(each.values.items())) for each in points]
+        best = max(found, key=lambda e: (e.doubted, sense * (e.pf or 0.0)))
+        return replace(best.checked(*points[0].checks), worst_case=points[0].worst_case)
 
     rows, bands, estimates = [], [], []
     for level in analysis.levels:
         upper = end(level, 1)
         floor = floor or _FLOOR * (upper.pf or 0.0)
-        lower = (
-            Estimate(upper.method, 0.0, (0, 0), True) if problem.open_shoulders else end(level, -1)
-        )
+        lower = Estimate(upper.method, 0.0, (0, 0)) if problem.open_shoulders else end(level, -1)
         least = 0.0 if lower.is_bound else lower.pf
         # Sampling noise could cross the ends of a narrow cut.
         rows.append([level, min(least, upper.pf) if least and upper.pf else least, upper.pf])
-        bands.append([level, probability_entry(lower)["pf_interval"][0], upper.interval[1]])
+        bands.append([level, lower.interval[0], upper.interval[1]])
         estimates += [upper, lower]
     widest = estimates[0]
-    warnings = [
-        "No failure was found at some ends: a lower end is then 0, and an upper end only a bound."
-        if each.is_bound and probability.usable(each)
-        else warning
-        for each in estimates
-        for warning in probability_entry(each, oracle.failed_runs_fail)["warnings"]
-    ]
+    checks = [*widest.checks, *(check for each in estimates for check in part_checks(each))]
+    notes = [note for each in estimates for note in each.notes]
     entry: dict[str, Any] = {
         "method": widest.method,
-        "status": status(not widest.is_bound and all(map(probability.usable, estimates))),
+        **judged(checks, notes + [_NO_FAILURE] * any(each.is_bound for each in estimates)),
+        **worst_case(each.worst_case for each in estimates),
         "cuts": rows,
         "cuts_interval": bands,
-        "warnings": distinct(warnings),
     }
     if oracle.thorough:
         entry |= _sensitivities(problem, analysis.levels[0], widest, oracle, seed)
@@ -76,12 +73,14 @@ def _sensitivities(
         return sensitivities.nothing()
 
     def margin(case: Problem) -> Margin:
-        return Margin(case, classical(case, CutEnds(case, responses, seed).at(level, 1)), responses)
+        worst = CutEnds(case, responses, seed, audited=case is problem).at(level, 1)
+        return Margin(case, classical(case, worst.values), responses)
 
     def measure(case: Problem) -> float:
         worst = margin(case)
         return quick_probability(worst, worst.dimension, seed)
 
     entry = sensitivities.of_probability(margin(problem), None, widest, seed)
-    entry["sensitivities"]["imprecise"] = sensitivities.if_known(problem, measure, widest.pf, "pf")
+    each = sensitivities.one_by_one(problem, measure)
+    entry["sensitivities"]["imprecise"] = sensitivities.if_known(problem, each, widest.pf, "pf")
     return entry

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrel.analysis.entries import status
+from surrel.analysis.entries import DEFINED, judged, status, worst_case
 from surrel.analysis.sensitivities import if_known, nothing
 from surrel.analysis.settings import Analysis
 from surrel.arrays import Array
+from surrel.checks import Check, all_passed
 from surrel.models.possibility import Cuts
 from surrel.models.problem import Problem
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
@@ -19,7 +20,7 @@ _RANGE_SHARE = 0.1
 
 
 class _Check(NamedTuple):
-    doubts: tuple[str, ...] = ()
+    checks: tuple[Check, ...] = ()
     interval: tuple[float, float] | None = None
     points: dict[str, Array] | None = None
 
@@ -27,36 +28,37 @@ class _Check(NamedTuple):
 def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> dict[str, Any]:
     levels = np.array(analysis.levels)
     check = _check(problem, levels, oracle) if oracle.tolerance else _Check()
-    if check.doubts and not oracle.thorough:
+    if not all_passed(check.checks) and not oracle.thorough:
         return {"status": status(False), "possibility": check.interval and check.interval[1]}
     cuts = Cuts(problem, oracle.stand_in(check.points), rough=not oracle.thorough)
+    kind, audited = cuts.audit(levels) if oracle.thorough else (None, None)
     possibility = float(cuts.possibility()[0])
     best, least = cuts.best_intervals() if cuts.intervals else ({}, possibility)
     box = cuts.box(levels)
     lower, upper = cuts.extreme(box)[0], cuts.extreme(box, -1)[0]
-    doubts, (low, high) = check.doubts, check.interval or (possibility, possibility)
-    if check.points and not doubts:
+    checks, (low, high) = check.checks, check.interval or (possibility, possibility)
+    if check.points and all_passed(checks):
         misfit = _misfit(cuts, Cuts(problem, oracle.responses(), True), levels, oracle.tolerance)
-        doubts = oracle.vouch(problem, check.points, np.zeros(_count(check.points)), misfit)
-    warnings = list(doubts)
+        checks += oracle.vouch(problem, check.points, np.zeros(_count(check.points)), misfit)
+    checks += (audited,) if audited else ()
     undefined = bool(np.isneginf(lower).any()) and not oracle.failed_runs_fail
     if undefined or (possibility and _undefined_at(cuts, possibility, oracle)):
-        undefined = True
-        warnings.append("g is undefined (NaN) in part of the cuts, which is not counted as safe.")
+        detail = "g is undefined (NaN) in part of the cuts, which is not counted as safe."
+        checks += (Check(DEFINED, False, detail),)
     entry: dict[str, Any] = {
         "method": "bisection",
-        "status": status(not doubts and not undefined),
+        **judged(checks),
+        **worst_case([kind]),
         "possibility": possibility,
         "possibility_interval": [min(low, possibility), max(high, possibility)],
         "possibility_min": least,
         "necessity_safe": 1 - possibility,
-        "warnings": warnings,
     }
     if not oracle.thorough:
         return entry
     safe = 1.0 if possibility < 1 and not problem.state.width else cuts.possibility_of_safety()
     return entry | {
-        "eta": _eta(cuts, levels, best, oracle, warnings),
+        "eta": _eta(cuts, levels, best, oracle, entry["warnings"]),
         "g_cuts": np.column_stack(
             [levels, lower, upper + (np.inf if problem.open_shoulders else 0)]
         ),
@@ -80,6 +82,8 @@ def _check(problem: Problem, levels: Array, oracle: Oracle) -> _Check:
     pessimistic, optimistic, mean = (
         Cuts(problem, oracle.responses(side), rough=True) for side in (PESSIMISTIC, OPTIMISTIC, 0)
     )
+    for each in (pessimistic, mean) if oracle.thorough else ():
+        each.audit(levels)
     parts: list[tuple[dict[str, Any], Array]] = []
     best = mean.best_intervals()[0] if mean.intervals else {}
     bounds = []
@@ -90,7 +94,7 @@ def _check(problem: Problem, levels: Array, oracle: Oracle) -> _Check:
         excess = (high - low) / 2 / (oracle.tolerance * max((high + low) / 2, _FLOOR))
         # Without any failure, the verdict rests on the lowest level that matters.
         box = mean.box(np.full(1, max((high + low) / 2, _FLOOR)), held)
-        parts += [(each.extreme(box)[1], np.array([excess])) for each in (mean, pessimistic)]
+        parts += [(each.nearest(box), np.array([excess])) for each in (mean, pessimistic)]
     box = mean.box(np.unique([*levels, max(levels[0], _FLOOR) if levels[0] < 0.05 else 0.02]))
     ends = [mean.extreme(box, sense) for sense in (1, -1)]
     allowed = _RANGE_SHARE * oracle.tolerance * _range(ends[0][0], ends[1][0])
@@ -110,8 +114,8 @@ def _check(problem: Problem, levels: Array, oracle: Oracle) -> _Check:
         for name in problem.inputs
     }
     excesses = np.concatenate([excess for _, excess in parts])
-    doubts = oracle.vouch(problem, points, excesses, witnesses=witnesses, explore=True)
-    return _Check(doubts, bounds[0], points)
+    checks = oracle.vouch(problem, points, excesses, witnesses=witnesses, explore=True)
+    return _Check(checks, bounds[0], points)
 
 
 def _range(lower: Array, upper: Array) -> float:
@@ -165,7 +169,7 @@ def _sensitivities(cuts: Cuts, possibility: float) -> dict[str, Any]:
     def measure(case: Problem) -> float:
         return float(Cuts(case, responses, rough=True).possibility()[0])
 
-    known = if_known(problem, measure, possibility, "possibility")
+    known = if_known(problem, cuts.if_known, possibility, "possibility")
     entry: dict[str, Any] = {"sensitivities": {"random": {}, "imprecise": known}}
     if len(problem.failure.modes) > 1:
         entry["modes"] = {

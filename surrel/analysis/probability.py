@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 from surrel.analysis import sensitivities
-from surrel.analysis.entries import distinct, probability_entry, status
+from surrel.analysis.entries import (
+    judged,
+    part_checks,
+    probability_entry,
+    with_undefined,
+    worst_case,
+)
 from surrel.analysis.settings import Analysis
-from surrel.estimators.event import Estimate
+from surrel.estimators.event import Estimate, Options
 from surrel.models import reductions
 from surrel.models.equivalent_normal import sigma
 from surrel.models.margin import Margin
@@ -34,14 +40,23 @@ def reduce(problem: Problem, analysis: Analysis) -> Reduction:
     return reductions.universal(problem, analysis.bound)
 
 
+def ask(
+    oracle: Oracle, problem: Problem, reduction: Reduction, method: str, options: Options,
+    floor: float = 0.0,
+) -> Estimate:  # fmt: skip
+    """The oracle's estimate, with the probability of an undefined g in its interval."""
+    estimate = oracle.probability(problem, reduction, method, options, floor)
+    return with_undefined(estimate, oracle.failed_runs_fail)
+
+
 def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> dict[str, Any]:
     reduction = reduce(problem, analysis)
-    estimate = oracle.probability(problem, reduction, analysis.method, analysis.options(seed))
-    entry = probability_entry(estimate, oracle.failed_runs_fail)
+    estimate = ask(oracle, problem, reduction, analysis.method, analysis.options(seed))
+    entry = probability_entry(estimate)
     if analysis.model == "universal":
         entry["bound"] = analysis.bound
     if oracle.thorough:
-        margin = Margin(problem, reduction, oracle.responses())
+        margin = oracle.margin(problem, reduction)
         entry |= details(margin, estimate)
         entry |= sensitivities.of_probability(
             margin, partial(reduce, analysis=analysis), estimate, seed
@@ -56,6 +71,8 @@ def details(margin: Margin, estimate: Estimate) -> dict[str, Any]:
     if "mode_betas" in estimate.details:
         betas = estimate.details["mode_betas"]
         found["mode_betas"] = dict(zip(problem.failure.modes, betas, strict=True))
+    if "design_point_u" in found and problem.variables.factor is not None:
+        found["importance_factors"] = sensitivities.factors(margin, estimate)
     if "design_point_u" in found and not margin.reduction.steps:
         values = margin.locate(np.array([list(found["design_point_u"].values())]))
         uncertain = [name for name in values if name not in problem.variables.constants]
@@ -67,34 +84,24 @@ def interference(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int
     """1 - ∫ μ f. The cut at level α holds g = 0 if its worst point fails and its best does not."""
     options = analysis.options(seed)
     options = replace(options, cov=options.cov / (4 if oracle.responses().cost == 1 else 1))
-    ask = partial(oracle.probability, problem, method=analysis.method, options=options)
-    upper = ask(reduction=reductions.universal(problem))
-    lower = ask(reduction=reductions.universal(problem, "lower"), floor=upper.pf or 0.0)
-    parts = [probability_entry(each, oracle.failed_runs_fail) for each in (upper, lower)]
-    warnings = [
+    reduction, method = reductions.universal(problem), analysis.method
+    upper = ask(oracle, problem, reduction, method, options)
+    margin, best = oracle.margin(problem, reduction), reductions.universal(problem, "lower")
+    lower = ask(oracle, problem, best, method, options, upper.pf or 0.0)
+    note = (
         "The interference integral is no failure probability: it ignores every case in which the "
-        "fuzzy side lies wholly beyond the random one, however badly the structure then fails.",
-        *parts[0]["warnings"],
-        *([] if usable(lower) and lower.is_bound else parts[1]["warnings"]),
-    ]
+        "fuzzy side lies wholly beyond the random one, however badly the structure then fails."
+    )
     entry: dict[str, Any] = {
         "method": upper.method,
-        "status": status(parts[0]["status"] == status(True) and usable(lower)),
+        **judged([*upper.checks, *part_checks(lower)], [note, *upper.notes, *lower.notes]),
+        **worst_case([upper.worst_case, lower.worst_case]),
         "reliability": None,
-        "warnings": distinct(warnings),
     }
     if upper.pf is not None and lower.pf is not None:
-        (least, most), (low, high) = (part["pf_interval"] for part in parts)
+        (least, most), (low, high) = upper.interval, lower.interval
         entry["reliability"] = min(1 - upper.pf + (0 if lower.is_bound else lower.pf), 1.0)
         entry["reliability_interval"] = [max(1 - most + low, 0.0), min(1 - least + high, 1.0)]
     if oracle.thorough:
-        margin = Margin(problem, reductions.universal(problem), oracle.responses())
         entry |= sensitivities.of_probability(margin, None, upper, seed)
     return entry
-
-
-def usable(estimate: Estimate) -> bool:
-    """For one of several probabilities behind a result, where finding no failure is an answer."""
-    if estimate.undefined > 0.05 * (estimate.pf or 0):
-        return False
-    return estimate.converged or (estimate.is_bound and not estimate.doubted)

@@ -1,6 +1,6 @@
 """What drives failure, and what measuring a variable would gain. No solver run is made."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,38 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quick_probability, search
-from surrel.models.box import Plan
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem
 from surrel.models.reductions import Reduction
 
 # With fewer effective failures than this, a shared sample cannot give a variant's pf.
 _ENOUGH = 300
+# From variables, each with a value to be held at, to a figure for each.
+Measure = Callable[[Sequence[tuple[str, float]]], Iterable[float]]
 
 
 def nothing() -> dict[str, Any]:
     return {"sensitivities": {"random": {}, "imprecise": {}}}
+
+
+def _by_own_effect(margin: Margin, u: Array) -> Array:
+    """Rows of `u`, turned so that a variable moves only if g depends on it (Der Kiureghian's γ).
+
+    In u itself, a variable that is merely correlated with a driver moves along with it.
+    """
+    if (factor := margin.problem.variables.factor) is None:
+        return u
+    return np.hstack([np.linalg.solve(factor, u[:, : len(factor)].T).T, u[:, len(factor) :]])
+
+
+def factors(margin: Margin, estimate: Estimate) -> dict[str, float]:
+    """FORM's importance factors, which add up to 1."""
+    plain = estimate.details["importance_factors"]
+    u = np.array([[*estimate.details["design_point_u"].values()]])
+    squares = _by_own_effect(margin, u)[0] ** 2
+    if margin.problem.variables.factor is None or not squares.any():
+        return dict(plain)
+    return dict(zip(plain, squares / squares.sum(), strict=True))
 
 
 def of_probability(
@@ -27,24 +48,19 @@ def of_probability(
     problem, entry = margin.problem, nothing()
     found = entry["sensitivities"]
     if margin.responses.expensive or not estimate.pf or estimate.is_bound:
-        factors = estimate.details.get("importance_factors", {})
-        found["random"] = {n: factors[n] for n in problem.variables.random if n in factors}
+        own = factors(margin, estimate) if "design_point_u" in estimate.details else {}
+        found["random"] = {name: own[name] for name in problem.variables.random if name in own}
         return entry
     sample = _Sample(margin, seed)
     found["random"] = sample.shares()
     if reduce is not None:
 
         def measure(case: Problem) -> float:
-            fixed, (pinned, free, effort) = (
-                Margin(case, reduce(case), margin.responses),
-                margin.plan,
-            )
-            left = case.variables.imprecise
-            pinned = {name: end for name, end in pinned.items() if name in left}
-            fixed.plan = Plan(pinned, tuple(name for name in free if name in left), effort)
-            return sample.probability(fixed)
+            return sample.probability(Margin(case, reduce(case), margin.responses, like=margin))
 
-        found["imprecise"] = if_known(problem, measure, sample.probability(margin), "pf")
+        found["imprecise"] = if_known(
+            problem, one_by_one(problem, measure), sample.probability(margin), "pf"
+        )
     if len(problem.failure.modes) > 1:
         sampled = estimate.pf if "samples" in estimate.details else None
         entry["modes"] = {n: sample.mode(margin.mode(n), sampled) for n in problem.failure.modes}
@@ -56,7 +72,7 @@ class _Sample:
 
     def __init__(self, margin: Margin, seed: int) -> None:
         self.margin, self.seed = margin, seed
-        cost = margin.responses.cost * margin.plan.evaluations * (1 + margin.dimension / 10)
+        cost = margin.responses.cost * margin.evaluations * (1 + margin.dimension / 10)
         cost *= 1 + len(margin.problem.variables.imprecise) ** 2 / 100
         self.size = 256 if cost > 300 else 512 if cost > 30 else 2048
         self.u, self.weights = np.empty((1, 0)), np.ones(1)
@@ -71,7 +87,8 @@ class _Sample:
         return variant(self.u[:, columns]) < 0
 
     def probability(self, variant: Margin) -> float:
-        return self._probability(variant, self._failures(variant))
+        failed = self.failed if variant is self.margin else self._failures(variant)
+        return self._probability(variant, failed)
 
     def _probability(self, variant: Margin, failed: Array) -> float:
         weights = self.weights[failed]
@@ -98,21 +115,30 @@ class _Sample:
         if np.count_nonzero(rare) < 20:
             return {}
         u, weights = self.u[rare], self.weights[rare] / self.weights[rare].sum()
-        random = self.margin.problem.variables.scores(u)
-        scores = np.array([*random.values(), *u.T[len(random) :]])
+        scores = _by_own_effect(self.margin, u).T
+        usual = (_by_own_effect(self.margin, np.eye(len(scores))) ** 2).sum(axis=0)
         means = scores @ weights
-        effects = means**2 + np.maximum((scores - means[:, None]) ** 2 @ weights - 1, 0)
-        return dict(zip(random, effects / effects.sum(), strict=False))
+        # A variance counts only beyond its own sampling error.
+        widened = (scores - means[:, None]) ** 2 @ weights - usual * (
+            1 + 2 * np.linalg.norm(weights)
+        )
+        effects = means**2 + np.maximum(widened, 0)
+        return dict(
+            zip(self.margin.problem.variables.random, effects / effects.sum(), strict=False)
+        )
 
 
-def if_known(
-    problem: Problem, measure: Callable[[Problem], float], now: float, key: str
-) -> dict[str, Any]:
+def one_by_one(problem: Problem, measure: Callable[[Problem], float]) -> Measure:
+    return lambda cases: [measure(problem.fixing({name: value})) for name, value in cases]
+
+
+def if_known(problem: Problem, measure: Measure, now: float, key: str) -> dict[str, Any]:
     """For each imprecise variable, the measure if it proved to be its centre, or at an end."""
-    found = {}
-    for name, variable in problem.variables.imprecise.items():
-        values = dict.fromkeys((variable.nominal, *variable.span))
-        centre, *ends = (measure(problem.fixing({name: value})) for value in values)
+    imprecise, found = problem.variables.imprecise, {}
+    cases = [(n, x) for n, v in imprecise.items() for x in dict.fromkeys((v.nominal, *v.span))]
+    figures = dict(zip(cases, measure(cases) if cases else (), strict=True))
+    for name, variable in imprecise.items():
+        centre, *ends = (float(figures[name, x]) for x in (variable.nominal, *variable.span))
         found[name] = {
             key: centre,
             "change": centre / now - 1 if now else None,

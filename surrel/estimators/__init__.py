@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from surrel.estimators.approximations import PLANES, approximate
-from surrel.estimators.event import Estimate, Event, Options
+from surrel.estimators.event import Estimate, Event, Nearest, Options
 from surrel.estimators.importance import importance
 from surrel.estimators.monte_carlo import monte_carlo
 from surrel.estimators.strata import count_strata, enumerate_strata
@@ -18,7 +18,9 @@ def estimate(method: str, event: Event, options: Options) -> Estimate:
         return enumerate_strata(event)
     if method in PLANES:
         return approximate(method, event, options)
-    return _SAMPLERS.get(method, _auto)(event, options)
+    watched = Nearest(event.margin)
+    found = _SAMPLERS.get(method, _auto)(replace(event, margin=watched), options)
+    return replace(found, nearest=watched.u)
 
 
 def _auto(event: Event, options: Options) -> Estimate:

@@ -1,5 +1,6 @@
 """Cornell's index, FORM and SORM, for single modes, systems and events with jumps."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,15 +9,21 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surrel.arrays import Array
+from surrel.checks import Check
 from surrel.estimators.curvature import curvatures, second_order
 from surrel.estimators.design_point import DesignPoint, SearchError, find_design_point, linearise
-from surrel.estimators.event import Estimate, Event, Options
+from surrel.estimators.event import Estimate, Event, Nearest, Options
 from surrel.estimators.importance import importance
+from surrel.estimators.proposal import NEGLIGIBLE, search
 from surrel.estimators.strata import count_strata, strata
 
 MAX_STRATA = 256
 # Beyond this factor from a sampled pf, an approximation is called out.
 _DISAGREEMENT = 1.25
+# The samples of each step toward the nearest failure, and the distance within which that is taken
+# to belong to the design point already found.
+_RESTART_SAMPLES, _SAME_POINT = 2048, 0.5
+_FOUND, AGREEMENT = "approximation", "agreement with sampling"
 
 
 class _Plane(NamedTuple):
@@ -27,7 +34,29 @@ class _Plane(NamedTuple):
     details: dict[str, Any]
 
 
-def _cornell(event: Event) -> _Plane:
+def _nearest_point(event: Event, options: Options) -> DesignPoint:
+    """The search from the origin follows the slope there, which may lead to a far point.
+
+    So where sampling is free, and finds a nearer failure, the search starts again from there.
+    """
+    point = find_design_point(event)
+    if event.expensive or not options.cross_check:
+        return point
+    # Where the origin fails, the design point is the nearest safe one.
+    watched = Nearest(lambda u: np.sign(point.beta) * event.margin(u))
+    search(watched, event.dimension, _RESTART_SAMPLES, np.random.default_rng(options.seed))
+    if watched.u is None or not point.beta:
+        return point
+    aside = np.linalg.norm(watched.u - point.u) > _SAME_POINT
+    if aside or np.linalg.norm(watched.u) < 0.99 * abs(point.beta):
+        with contextlib.suppress(SearchError):
+            other = find_design_point(event, watched.u)
+            if 0 < other.beta / point.beta < 0.999:
+                return other
+    return point
+
+
+def _cornell(event: Event, options: Options) -> _Plane:
     event = event.second_moment() if event.second_moment else event
     origin = np.zeros(event.dimension)
     point = DesignPoint(origin, *linearise(event, origin, central=True), 0)
@@ -35,13 +64,13 @@ def _cornell(event: Event) -> _Plane:
     return _Plane(point.beta, point.direction, details)
 
 
-def _form(event: Event) -> _Plane:
-    point = find_design_point(event)
+def _form(event: Event, options: Options) -> _Plane:
+    point = _nearest_point(event, options)
     return _Plane(point.beta, point.direction, _described(event, point))
 
 
-def _sorm(event: Event) -> _Plane:
-    point = find_design_point(event)
+def _sorm(event: Event, options: Options) -> _Plane:
+    point = _nearest_point(event, options)
     kappa = curvatures(event, point)
     found = second_order(point.beta, kappa)
     formula = list(found)[-1]
@@ -63,7 +92,11 @@ def _described(event: Event, point: DesignPoint) -> dict[str, Any]:
     }
 
 
-PLANES: dict[str, Callable[[Event], _Plane]] = {"cornell": _cornell, "form": _form, "sorm": _sorm}
+PLANES: dict[str, Callable[[Event, Options], _Plane]] = {
+    "cornell": _cornell,
+    "form": _form,
+    "sorm": _sorm,
+}
 
 
 def approximate(method: str, event: Event, options: Options) -> Estimate:
@@ -74,11 +107,14 @@ def approximate(method: str, event: Event, options: Options) -> Estimate:
         pieces = [(1.0, event)] if method == "cornell" else list(strata(event))
         parts = [(mass, *_system(method, piece, options)) for mass, piece in pieces]
     except SearchError as error:
-        return Estimate(method, None, warnings=(f'{label} failed: {error}. Use method = "auto".',))
+        check = Check(_FOUND, False, f'{label} failed: {error}. Use method = "auto".')
+        return Estimate(method, None, checks=(check,))
     pf = min(sum(mass * part for mass, part, _ in parts), 1.0)
     details = max(parts, key=lambda part: part[0] * part[1])[2]
     note = f"pf_interval leaves out the approximation error of {label}."
-    estimate = Estimate(method, pf, (pf, pf), True, warnings=(note,), details=details)
+    check = Check(_FOUND, True, f"{label} found the plane that stands for the failure boundary.")
+    u = np.array([*details["design_point_u"].values()]) if "design_point_u" in details else None
+    estimate = Estimate(method, pf, (pf, pf), (check,), notes=(note,), details=details, nearest=u)
     if event.expensive or not options.cross_check:
         return estimate
     return _compared(estimate, label, event, options)
@@ -86,7 +122,7 @@ def approximate(method: str, event: Event, options: Options) -> Estimate:
 
 def _system(method: str, event: Event, options: Options) -> tuple[float, dict[str, Any]]:
     """A plane per mode, since one design point would see only the nearest mode."""
-    planes = [PLANES[method](mode) for mode in event.modes or [event]]
+    planes = [PLANES[method](mode, options) for mode in event.modes or [event]]
     if len(planes) == 1:
         return float(ndtr(-planes[0].beta)), planes[0].details
     betas = np.array([plane.beta for plane in planes])
@@ -105,13 +141,14 @@ def _compared(estimate: Estimate, label: str, event: Event, options: Options) ->
     """Where sampling is free, it shows when the approximation has missed a region or a bend."""
     check = importance(event, replace(options, max_samples=options.max_samples or 2**18))
     estimate = replace(estimate, undefined=check.undefined)
-    if not (check.pf and estimate.pf is not None) or check.is_bound:
+    if not check.pf or estimate.pf is None:
         return estimate
+    low, high = check.interval
+    agrees = low / _DISAGREEMENT <= estimate.pf <= high * _DISAGREEMENT
+    if check.is_bound and (agrees or estimate.pf < NEGLIGIBLE):
+        return estimate
+    found = f"{'less than ' * check.is_bound}{check.pf:.3g}"
+    detail = f"{label} gives {estimate.pf:.3g} where sampling gives {found}"
+    detail += "." if agrees else ': it does not suit this problem. Use method = "auto".'
     details = estimate.details | {"pf_sampled": check.pf}
-    if check.interval[0] / _DISAGREEMENT <= estimate.pf <= check.interval[1] * _DISAGREEMENT:
-        return replace(estimate, details=details)
-    warning = (
-        f"{label} gives {estimate.pf:.3g} where sampling gives {check.pf:.3g}: it does not suit "
-        'this problem. Use method = "auto".'
-    )
-    return replace(estimate, warnings=(warning, *estimate.warnings), details=details)
+    return replace(estimate, details=details).checked(Check(AGREEMENT, bool(agrees), detail))

@@ -53,11 +53,11 @@ def linearise(event: Event, u: Array, central: bool) -> tuple[float, Array]:
     return float(values[0]), gradient
 
 
-def find_design_point(event: Event) -> DesignPoint:
+def find_design_point(event: Event, start: Array | None = None) -> DesignPoint:
     """Minimise |u|² / 2 on margin = 0. Hasofer and Lind's step first, then BFGS curvature."""
     central = not event.expensive
     gap, skew = (1e-7, 1e-4) if central else (2e-4, 1e-2)
-    u, hessian = np.zeros(event.dimension), np.eye(event.dimension)
+    u, hessian = np.zeros(event.dimension) if start is None else start, np.eye(event.dimension)
     point = DesignPoint(u, *linearise(event, u, central), 0)
     for iteration in range(1, _MAX_ITERATIONS):
         if _is_solution(point, gap, skew):

@@ -1,17 +1,19 @@
 """What an estimator is given, and what it returns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from surrel.arrays import Array
+from surrel.checks import Check, all_passed, complaints, merged
 
 Margin = Callable[[Array], Array]
 Z95 = 1.959964
 # The margin where g is NaN: below every threshold, so it is never counted as safe.
 UNDEFINED = -np.inf
+SAMPLING, FAILURE_FOUND = "sampling", "failure found"
 
 
 @dataclass(frozen=True)
@@ -61,13 +63,44 @@ class Estimate:
     method: str
     pf: float | None
     interval: tuple[float, float] = (0.0, 1.0)
-    converged: bool = False
+    checks: tuple[Check, ...] = ()
     is_bound: bool = False
     undefined: float = 0.0
-    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    # The failure nearest to the origin that was seen.
+    nearest: Array | None = None
     # True where the margin itself is in doubt, because it comes from a surrogate.
     doubted: bool = False
+    # "proven" or "searched", where the margin is the extreme over a box.
+    worst_case: str | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.pf is not None and all_passed(self.checks)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*complaints(self.checks), *self.notes]
+
+    def checked(self, *checks: Check) -> "Estimate":
+        return replace(self, checks=merged([*checks, *self.checks]))
+
+
+class Nearest:
+    """Wraps a margin, and keeps the failing point nearest to the origin that it is asked for."""
+
+    def __init__(self, margin: Margin) -> None:
+        self._margin, self._distance = margin, np.inf
+        self.u: Array | None = None
+
+    def __call__(self, u: Array) -> Array:
+        values = self._margin(u)
+        if len(failed := u[(values < 0) & (values != UNDEFINED)]):
+            distances = np.einsum("ij,ij->i", failed, failed)
+            if distances.min() < self._distance:
+                self._distance, self.u = distances.min(), failed[distances.argmin()]
+        return values
 
 
 def sampled(
@@ -77,30 +110,25 @@ def sampled(
     """The estimate of a sampler that found failures; `error` is its standard error."""
     pf = min(pf, 1.0)
     cov = error / pf
-    converged = cov <= options.cov
-    short = (
-        f"Sampling stopped at {samples:,} samples with a coefficient of variation of {cov:.2g}, "
-        f"above the {options.cov:g} aimed at; raise max_samples or cov, or try another method."
-    )
+    detail = f"{samples:,} samples gave a coefficient of variation of {cov:.2g}."
+    if cov > options.cov:
+        detail = (
+            f"Sampling stopped at {samples:,} samples with a coefficient of variation of "
+            f"{cov:.2g}, above the {options.cov:g} aimed at; raise max_samples or cov, or try "
+            "another method."
+        )
     return Estimate(
         method,
         pf,
         (max(min(interval[0], pf), 0.0), min(interval[1], 1.0)),
-        converged,
+        (Check(SAMPLING, bool(cov <= options.cov), detail),),
         undefined=undefined,
-        warnings=() if converged else (short,),
         details={"samples": samples, "cov": cov},
     )
 
 
 def no_failure(method: str, bound: float, samples: int) -> Estimate:
     bound = float(np.clip(bound, 1e-300, 1.0))
-    warning = f"No failure was found, so pf is only known to be below about {bound:.2g}."
-    return Estimate(
-        method,
-        bound,
-        (0.0, bound),
-        is_bound=True,
-        warnings=(warning,),
-        details={"samples": samples},
-    )
+    detail = f"No failure was found, so pf is only known to be below about {bound:.2g}."
+    checks = (Check(FAILURE_FOUND, False, detail),)
+    return Estimate(method, bound, (0.0, bound), checks, True, details={"samples": samples})

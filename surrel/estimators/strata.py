@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surrel.arrays import Array
-from surrel.estimators.event import UNDEFINED, Estimate, Event
+from surrel.checks import Check
+from surrel.estimators.event import SAMPLING, UNDEFINED, Estimate, Event
 
 
 def count_strata(event: Event) -> int:
@@ -55,4 +56,6 @@ def enumerate_strata(event: Event) -> Estimate:
     u[:, list(event.steps)] = ndtri(lower + width / 2)
     margin, masses = (event.smooth or event.margin)(u), width.prod(axis=1)
     pf = min(float(masses[margin < 0].sum()), 1.0)
-    return Estimate("exact", pf, (pf, pf), True, undefined=float(masses[margin == UNDEFINED].sum()))
+    check = Check(SAMPLING, True, f"pf is the exact sum over {len(masses):,} combinations.")
+    undefined = float(masses[margin == UNDEFINED].sum())
+    return Estimate("exact", pf, (pf, pf), (check,), undefined=undefined)

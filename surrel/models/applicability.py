@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from surrel.models.box import Box
 from surrel.models.margin import objective
 from surrel.models.problem import Problem, Responses
 from surrel.models.reductions import universal
-from surrel.variables.definitions import Values
+from surrel.models.shoulders import refuse_plain_shoulders
 from surrel.variables.fuzzy import Flanked, Gaussian
 
 _OTHERWISE = 'use model = "universal"'
@@ -52,12 +51,13 @@ def check_model(problem: Problem, model: str, bound: str, levels: Sequence[float
             what = 'bound = "lower"' if bound == "lower" else model
             raise InputError(f"{what} cannot take the open shoulder of '{name}'; give it an end")
     if problem.open_shoulders:
-        _check_shoulders_blind(problem)
+        refuse_plain_shoulders(problem)
 
 
 def _pilot(problem: Problem, size: int) -> Box:
     reduction = universal(problem)
-    return reduction.box(np.random.default_rng(0).standard_normal((size, len(reduction.names))))
+    u = np.random.default_rng(0).standard_normal((size, len(reduction.names)))
+    return reduction.box(u * np.resize([1.0, 1.0, 2.0], size)[:, None])
 
 
 def _check_interference(problem: Problem) -> None:
@@ -78,45 +78,3 @@ def _check_interference(problem: Problem) -> None:
     fuzzy_law = any(variables.sources([n]) & set(variables.imprecise) for n in variables.random)
     if mixed.any() or fuzzy_law:
         raise InputError(f"{needs}, and this g mixes them; rearrange it, or {_OTHERWISE}")
-
-
-class _Guessed(Responses):
-    def __init__(self, outputs: dict[str, Any]) -> None:
-        self._outputs = outputs
-
-    def outputs(self, values: Values) -> dict[str, Any]:
-        return self._outputs
-
-
-def _check_shoulders_blind(problem: Problem) -> None:
-    """Before the solver has run: refuse only what is unsafe whatever sign its outputs have."""
-    unsafe = [
-        unsafe_shoulders(problem, _Guessed(dict.fromkeys(problem.outputs, guess)), reach=1e3)
-        for guess in (1.0, -1.0)
-    ]
-    refuse_shoulders(unsafe[0] & unsafe[1])
-
-
-def unsafe_shoulders(problem: Problem, responses: Responses, reach: float) -> set[str]:
-    """The open shoulders along which g falls, within `reach` widths of their flank."""
-    box, g = _pilot(problem, 1 if responses.expensive else 32), objective(problem, responses)
-    centre = box.at(dict.fromkeys(box.cuts, 0.5))
-    unsafe = set()
-    for name, each in problem.open_shoulders.items():
-        lower, upper = each.span
-        width = (upper - lower) or 0.1 * abs(upper) or 1.0
-        steps = np.array([0, *np.geomspace(0.5, reach, 1 if responses.expensive else 8)])[:, None]
-        start = upper if each.open_side > 0 else lower
-        values = g({**centre, name: start + each.open_side * width * steps}, box.scores)
-        values = np.broadcast_to(values, (len(steps), box.size))
-        if np.mean(values[1:].min(axis=0) < values[0] - 1e-4 * np.abs(values[0])) > 0.25:
-            unsafe.add(name)
-    return unsafe
-
-
-def refuse_shoulders(unsafe: set[str]) -> None:
-    if unsafe:
-        raise InputError(
-            f"g falls toward the open side of '{min(unsafe)}', so failure would always be fully "
-            "possible; give that side a finite end"
-        )

@@ -1,5 +1,6 @@
 """The margin G(u) of a reduced problem: g at the box's extreme, less the threshold."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,63 +10,92 @@ from scipy.special import ndtri
 from surrel.arrays import Array
 from surrel.estimators.event import UNDEFINED, Event
 from surrel.estimators.proposal import uniforms
-from surrel.models.box import LADDER, Box, Objective, Plan, minimise
-from surrel.models.planning import pilot_size, plan_search
+from surrel.models.box import Box
 from surrel.models.problem import Problem, Responses
 from surrel.models.reductions import Reduction, second_moment
+from surrel.models.search.audit import Audit, audit
+from surrel.models.search.boxes import BoxSearch
+from surrel.models.search.planning import pilot_size
+from surrel.models.search.terms import FINE
 from surrel.variables.definitions import Values
 
+# From the values of the variables and the scores of the random ones; never NaN.
+Objective = Callable[[Values, Values], Array]
 
-def objective(problem: Problem, responses: Responses, sense: int = 1) -> Objective:
-    """g times `sense`. Where g is undefined, it counts as lower than any number."""
 
-    def signed(values: Values, scores: Values) -> Array:
+def objective(problem: Problem, responses: Responses) -> Objective:
+    """g itself. Where it is undefined, it counts as lower than any number."""
+
+    def defined(values: Values, scores: Values) -> Array:
         g = responses.g(problem, problem.variables.complete(values, scores))
         if not np.isfinite(g).all():
             g = np.nan_to_num(g, nan=UNDEFINED, neginf=-1e300, posinf=1e300)
-        return g if sense > 0 else -g
+        return g
 
-    return signed
+    return defined
 
 
 class Margin:
-    def __init__(self, problem: Problem, reduction: Reduction, responses: Responses) -> None:
+    """Negative at failure. Each piece of g is divided by its scale, so no unit matters."""
+
+    def __init__(
+        self, problem: Problem, reduction: Reduction, responses: Responses,
+        like: "Margin | None" = None,
+    ) -> None:  # fmt: skip
+        """A margin `like` this one lends its scales and, on the same responses, its search."""
         self.problem, self.reduction, self.responses = problem, reduction, responses
-        self.dimension = len(reduction.names)
-        self._objective = objective(problem, responses, reduction.sense)
+        self.dimension, self._like = len(reduction.names), like
+        self.has_cuts = bool(reduction.box(np.zeros((1, self.dimension))).cuts)
+        self._audit: Audit | None = None
 
     @cached_property
-    def plan(self) -> Plan:
+    def search(self) -> BoxSearch:
+        like, scales = self._like, None
+        if like and like.responses is self.responses:
+            cuts = self.problem.variables.imprecise if self.has_cuts else ()
+            if adapted := like.search.adapted(self.problem, cuts):
+                return adapted
+        elif like and like.problem is self.problem:
+            scales = like.search.scales
+        pilot = self.reduction.box(self._pilot())
+        return BoxSearch.planned(self.problem, self.responses, self.reduction.sense, pilot, scales)
+
+    def _pilot(self) -> Array:
         size = pilot_size(self.responses)
-        u = np.empty((size, 0))
-        if self.dimension:
-            u = ndtri(uniforms(size, self.dimension, np.random.default_rng(0)))
-        if self.responses.expensive:
-            # So few samples must see wide cuts and ordinary values.
-            u = np.full_like(u, -2.0)
-            u[:, : len(self.problem.variables.random)] = [[0.0], [1.0]]
-        else:
-            u = u * np.resize([1.0, 1.6, 2.5], size)[:, None]
-        pilot = self.reduction.box(u)
-        return plan_search(self._objective, pilot, self.responses, self.reduction.sense)
+        if not self.dimension:
+            return np.empty((size, 0))
+        u = ndtri(uniforms(size, self.dimension, np.random.default_rng(0)))
+        if not self.responses.expensive:
+            return u * np.resize([1.0, 1.6, 2.5], size)[:, None]
+        # So few samples must see wide cuts and ordinary values.
+        u = np.full_like(u, -2.0)
+        u[:, : len(self.problem.variables.random)] = [[0.0], [1.0]]
+        return u
+
+    @property
+    def evaluations(self) -> int:
+        """Roughly how many evaluations of g one sample takes."""
+        return self.search.evaluations if self.has_cuts else 1
 
     def __call__(self, u: Array) -> Array:
-        return self.extreme(self.reduction.box(u))[0]
+        return self.reduction.sense * self.search.signs(self.reduction.box(u))
 
     def smooth(self, u: Array) -> Array:
-        return self.extreme(self.reduction.box(u), fine=True)[0]
+        """In the units of g, and found finely enough to take differences of."""
+        box = self.reduction.box(u)
+        if not self.has_cuts:
+            g = objective(self.problem, self.responses)(box.values, box.scores)
+            return np.broadcast_to(g - box.threshold, box.size)
+        effort = None if self.responses.expensive or box.size > 4096 else FINE
+        return self.reduction.sense * self.search.least(box, effort, in_units=True).values
 
-    def extreme(self, box: Box, fine: bool = False) -> tuple[Array, dict[str, Any]]:
+    def extreme(self, box: Box) -> tuple[Array, dict[str, Any]]:
         """The margin in each box, and the positions in the cuts at which it is reached."""
-        plan = self.plan
-        if fine and not self.responses.expensive:
-            plan = plan._replace(effort=LADDER[-1])
-        least, positions = minimise(self._objective, box, plan)
-        return self.reduction.sense * least - box.threshold, positions
+        values, positions = self.search.least(box)
+        return self.reduction.sense * values, positions
 
     def at(self, box: Box, positions: Values) -> Array:
-        signed = self._objective(box.at(positions), box.scores)
-        return np.broadcast_to(self.reduction.sense * signed - box.threshold, box.size)
+        return self.reduction.sense * self.search.at(box, positions)
 
     def values(self, box: Box, positions: Values) -> dict[str, Array]:
         """Every variable at these positions, with one element per box."""
@@ -73,29 +103,34 @@ class Margin:
         return {name: np.broadcast_to(value, box.size) for name, value in values.items()}
 
     def locate(self, u: Array) -> dict[str, Array]:
-        box = self.reduction.box(u)
-        return self.values(box, self.extreme(box, fine=len(u) < 16)[1])
+        """Every variable at the worst point of each sample's box."""
+        box, fine = self.reduction.box(u), len(u) < 16 and not self.responses.expensive
+        positions = self.search.least(box, FINE if fine else None).positions if box.cuts else {}
+        return self.values(box, positions)
+
+    def audit(self, seed: int) -> Audit:
+        """Improve the search until a fresh sample shows no miss. It makes no solver run."""
+        self._audit = self._audit or audit(self.search, self.reduction.box, self.dimension, seed)
+        return self._audit
 
     def mode(self, name: str) -> "Margin":
         return Margin(self.problem.only(name), self.reduction, self.responses)
 
     def second_moment(self) -> "Margin":
-        margin = Margin(self.problem, second_moment(self.reduction), self.responses)
-        margin.plan = self.plan
-        return margin
+        like = self if self.has_cuts else None
+        return Margin(self.problem, second_moment(self.reduction), self.responses, like)
 
-    def event(self, by_mode: bool = False) -> Event:
-        failure = self.problem.failure
-        modes = failure.modes if by_mode and len(failure.modes) > 1 else ()
+    def event(self, modes: "list[Margin] | None" = None) -> Event:
+        """With the margins of the `modes`, for the methods that treat each one apart."""
         return Event(
             self.reduction.names,
             self,
             self.smooth,
             self.responses.expensive,
-            self.responses.cost * self.plan.evaluations,
+            self.responses.cost * self.evaluations**0.5,
             self.reduction.steps,
             self.reduction.discrete,
-            [self.mode(name).event() for name in modes],
-            failure.cut_sets,
+            [mode.event() for mode in modes or ()],
+            self.problem.failure.cut_sets,
             lambda: self.second_moment().event(),
         )

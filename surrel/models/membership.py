@@ -1,66 +1,135 @@
 """The fixed values in an α-cut that make pf least and greatest."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from surrel.arrays import Array
-from surrel.estimators.proposal import quantile, search
-from surrel.models.box import Box, Effort, Plan, minimise
-from surrel.models.margin import Margin, objective
+from surrel.checks import Check
+from surrel.estimators.proposal import Proposal, search
+from surrel.models.box import Box
+from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
-from surrel.models.reductions import classical, universal
-from surrel.variables.definitions import Values
+from surrel.models.reductions import at_level, classical, universal
+from surrel.models.search.audit import SEARCHED
+from surrel.models.search.descent import Descent, Effort, starting_points
+
+# A fixed point whose pf comes this close to that of the whole cut cannot be bettered.
+_AS_GOOD = 0.99
+_CANDIDATES = 24
+# Failure is blurred over this many standard deviations, so that pf on a sample has a slope.
+_BLUR = 0.03
+
+
+class End(NamedTuple):
+    values: dict[str, float]
+    worst_case: str = SEARCHED
+    checks: tuple[Check, ...] = ()
 
 
 class CutEnds:
-    """Monotone variables go to an end of their cut; the others are searched on a fixed sample."""
+    """Each sample's own worst point bounds pf at any fixed one, and is a candidate for it."""
 
-    def __init__(self, problem: Problem, responses: Responses, seed: int) -> None:
+    def __init__(self, problem: Problem, responses: Responses, seed: int, audited: bool) -> None:
         self.problem, self.responses, self.seed = problem, responses, seed
-        self.plan = Margin(problem, universal(problem), responses).plan
+        self.audited = audited and not responses.expensive
+        self._whole = cache(self._margin)
 
-    def at(self, level: float, sense: int) -> dict[str, float]:
+    def _margin(self, sense: int) -> Margin:
+        reduction = universal(self.problem, "upper" if sense > 0 else "lower")
+        return Margin(self.problem, reduction, self.responses)
+
+    def at(self, level: float, sense: int) -> End:
         """The values with the greatest (sense 1) or the least (-1) pf."""
         cuts = {name: each.cut(level) for name, each in self.problem.variables.imprecise.items()}
-        box = Box(1, {}, cuts)
-        pinned = {name: end if sense > 0 else 1 - end for name, end in self.plan.pinned.items()}
-        positions: dict[str, Any] = {**pinned, **dict.fromkeys(self.plan.free, 0.5)}
-        if any(cuts[name][0] < cuts[name][1] for name in self.plan.free):
-            effort = Effort(0, 1, 5, 3) if self.responses.expensive else Effort(8, 1, 17, 7)
-            # The second pass samples around the failures of the first one's answer.
-            for _ in range(1 if self.responses.expensive else 2):
-                index = self._index(_floats(box.at(positions)), sense)
-                positions = minimise(index, box, Plan(pinned, self.plan.free, effort))[1]
-        return _floats(box.at(positions))
+        box, whole = Box(1, {}, cuts), self._whole(sense)
+        if all(lower == upper for lower, upper in cuts.values()):
+            return End(_floats(box.at(dict.fromkeys(cuts, 0.0))), "")
+        audit = whole.audit(self.seed) if self.audited else None
+        positions, closed = whole.search.corner, True
+        if len(positions) < len(cuts):
+            margin = Margin(
+                self.problem, at_level(self.problem, level, sense), self.responses, whole
+            )
+            positions, closed = self._searched(margin, box, positions)
+        values = _floats(box.at(positions))
+        if audit is None:
+            return End(values)
+        return End(values, audit.worst_case if closed else SEARCHED, (audit.check(),))
 
-    def _index(self, start: Mapping[str, float], sense: int) -> Any:
-        """A function of the imprecise values that falls as sense × pf rises."""
-        reduction, g = classical(self.problem, start), objective(self.problem, self.responses)
-        generator = np.random.default_rng(self.seed)
-        size = 64 if self.responses.expensive else 1024
-        margin = Margin(self.problem, reduction, self.responses)
-        found = search(margin, margin.dimension, size, generator)
-        u, weights = found.proposal.draw(size * (2 if self.responses.cost > 3 else 8), generator)
-        sample = reduction.box(u)
+    def _searched(
+        self, margin: Margin, box: Box, corner: Mapping[str, float]
+    ) -> tuple[dict[str, float], bool]:
+        """The best positions, and whether they are as good as each sample's own."""
+        names, sense, bare = list(box.cuts), margin.reduction.sense, self.responses.expensive
+        free = [j for j, name in enumerate(names) if name not in corner]
+        sample = _Sample(margin, names, self.seed)
+        found = np.array([[corner.get(name, 0.5)] for name in names])
+        if not bare:
+            sample.add(margin)
+            spread = np.repeat(found, len(starts := starting_points(len(free), 8)), axis=1)
+            spread[free] = starts.T
+            found = np.hstack([sample.worst_points(), spread])
+            found = found[:, np.argsort(sample.index(box, list(found))[0])[:2]]
+        effort = Effort(0, 1, 5, 3) if bare else Effort(0, 1, 9, 7)
+        # Each pass also samples around the failures of the last one's answer.
+        for _ in range(1 if bare else 2 if sense > 0 else 3):
+            values = _floats(box.at(dict(zip(names, found[:, 0], strict=True))))
+            sample.add(Margin(self.problem, classical(self.problem, values), self.responses))
+            if not bare and sample.is_best(found[:, 0]):
+                break
+            descent = Descent(sample.index, replace(box, size=found.shape[1]), found, free, 1e-3)
+            found = descent.run(effort).positions[:, [descent.values[0].argmin()]]
+        return dict(zip(names, found[:, 0], strict=True)), not bare and sample.is_best(found[:, 0])
 
-        def one(values: Mapping[str, float]) -> float:
-            margins = g({**sample.values, **values}, sample.scores) - sample.threshold
-            margins = np.broadcast_to(margins, len(u))
-            if np.count_nonzero(margins < 0) > 10:
-                return -float(weights[margins < 0].sum())
-            # Where hardly a sample fails, the distance to failure still ranks the values.
-            return quantile(margins, weights, found.bound)
 
-        def index(values: Values, scores: Values) -> Array:
-            arrays = np.broadcast_arrays(*values.values())
-            rows = zip(*(array.ravel() for array in arrays), strict=True)
-            ranks = [one(dict(zip(values, row, strict=True))) for row in rows]
-            return sense * np.reshape(ranks, arrays[0].shape)
+class _Sample:
+    """Weighted samples, on which pf at many fixed positions is compared."""
 
-        return index
+    def __init__(self, margin: Margin, names: Sequence[str], seed: int) -> None:
+        self.margin, self.names, self.generator = margin, names, np.random.default_rng(seed)
+        self.proposals: list[Proposal] = []
+
+    def add(self, margin: Margin) -> None:
+        """Cover this margin's failures too."""
+        responses = margin.responses
+        size = 64 if responses.expensive else 512
+        self.proposals.append(search(margin, margin.dimension, size, self.generator).proposal)
+        centres, scales, shares = (
+            np.concatenate([getattr(each, key) for each in self.proposals])
+            for key in ("centres", "scales", "shares")
+        )
+        mixture = Proposal(centres, scales, shares / shares.sum())
+        u, self.weights = mixture.draw(size * (4 if responses.is_slow else 8), self.generator)
+        self.box = self.margin.reduction.box(u)
+
+    def worst_points(self) -> Array:
+        """Shape (cuts, points): the extreme positions of samples near the failure boundary."""
+        margins, positions = self.margin.extreme(self.box)
+        stakes = np.log(self.weights + 1e-300) - 4 * np.minimum(np.abs(margins), 1e3)
+        rows = np.argsort(-stakes - self.generator.gumbel(size=len(stakes)))[:_CANDIDATES]
+        return np.array([np.broadcast_to(positions[n], len(stakes))[rows] for n in self.names])
+
+    def index(self, _: Box, positions: Sequence[Array]) -> Array:
+        """Falls as pf rises, or for the lower bound as it falls. A first axis has length 1."""
+        columns = np.broadcast_arrays(*positions)
+        own = {name: each.reshape(-1, 1) for name, each in zip(self.names, columns, strict=True)}
+        margins = self.margin.at(self.box, own)
+        # Where no sample fails, the distance to failure still ranks the positions.
+        pf = (expit(-margins / _BLUR) @ self.weights) + 1e-300
+        ranks = -np.log(pf) + np.where(pf < 1e-299, margins.min(axis=1), 0)
+        return self.margin.reduction.sense * ranks.reshape(1, *columns[0].shape)
+
+    def is_best(self, position: Array) -> bool:
+        fixed = self.margin.at(self.box, dict(zip(self.names, position, strict=True)))
+        own = self.margin.extreme(self.box)[0]
+        least, most = sorted(self.weights[each < 0].sum() for each in (fixed, own))
+        return bool(least >= _AS_GOOD * most)
 
 
-def _floats(values: Values) -> dict[str, float]:
+def _floats(values: Mapping[str, Array]) -> dict[str, float]:
     return {name: float(np.ravel(value)[0]) for name, value in values.items()}

@@ -1,21 +1,30 @@
 """The possibility of failure, and the other measures that need no random variable."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from surrel.arrays import Array
-from surrel.models.box import LADDER, Box, Plan, minimise, starting_points
-from surrel.models.margin import objective
-from surrel.models.planning import pilot_size, plan_search
+from surrel.checks import Check
+from surrel.models.box import Box
 from surrel.models.problem import Problem, Responses
+from surrel.models.search.audit import CHECK, PROVEN, SEARCHED
+from surrel.models.search.boxes import BoxSearch, Least
+from surrel.models.search.descent import Effort, starting_points
+from surrel.models.search.planning import pilot_size
+from surrel.models.search.terms import REGRET, loss
 
 # A level is exp(-radius² / 2), which resolves a Gaussian tail as well as a triangle's tip.
 _FARTHEST_RADIUS = 37.0
 # η is sought out to this many times the supports; a fifth as far on the solver itself.
 _FARTHEST_SCALE = 20.0
+_CAREFUL = Effort(0, 1, 0, 9)
+# The audit looks this share above the possibility, or above the faintest level that matters.
+_MARGIN, _FAINTEST, _AUDITS = 2e-3, 1e-12, 5
 
 
 class Cuts:
@@ -24,38 +33,79 @@ class Cuts:
     def __init__(self, problem: Problem, responses: Responses, rough: bool = False) -> None:
         self.problem, self.responses, self.rough = problem, responses, rough
         self.intervals = [n for n in problem.variables.imprecise if n not in problem.fuzzy]
-        self._plan = cache(self._make_plan)
+        self._plans: Callable[..., Any] = cache(self._plan)
 
     def box(self, levels: Array, held: Mapping[str, Any] | None = None, scale: Any = None) -> Box:
         """The cuts at `levels`, some variables `held`, the fuzzy ones widened by `scale`."""
         variables, held = self.problem.variables, held or {}
-        cuts = {n: each.cut(levels) for n, each in variables.imprecise.items() if n not in held}
+        cuts = {name: each.cut(levels) for name, each in variables.imprecise.items()}
         for name in self.problem.fuzzy if scale is not None else ():
             centre, radius = np.add(*cuts[name]) / 2, (cuts[name][1] - cuts[name][0]) / 2
             cuts[name] = centre - scale * radius, centre + scale * radius
+        for name, value in held.items():  # NaN leaves a variable free
+            lower, upper = (np.where(np.isnan(value), end, value) for end in cuts[name])
+            cuts[name] = lower, upper
         threshold = self.problem.state.threshold(levels)
-        return Box(len(levels), {**variables.constants, **held}, cuts, threshold=threshold)
+        return Box(len(levels), variables.constants, cuts, threshold=threshold)
 
-    def _make_plan(self, sense: int, wide: bool) -> Plan:
-        size = pilot_size(self.responses)
-        scale = np.geomspace(1, _FARTHEST_SCALE, size) if wide else None
-        if self.responses.expensive:
-            scale = None
-        pilot = self.box(np.geomspace(1e-4, 0.5, size), scale=scale)
-        plan = plan_search(objective(self.problem, self.responses, sense), pilot, self.responses)
-        if self.responses.expensive:
-            return plan
-        # The ladder looks only near failure, and here every value of g is reported.
-        rung = 2 if self.rough else 3 if self.responses.cost > 3 or wide else 5
-        return plan._replace(effort=LADDER[rung if len(plan.free) < 6 else min(rung, 3)])
+    def _plan(self, sense: int, wide: bool, in_units: bool) -> BoxSearch:
+        size, responses = pilot_size(self.responses), self.responses
+        scale = np.geomspace(1, _FARTHEST_SCALE, size) if wide and not responses.expensive else None
+        pilot = self.box(
+            np.geomspace(1e-4, 0.5 if responses.expensive else 0.98, size), scale=scale
+        )
+        return BoxSearch.planned(self.problem, responses, sense, pilot, in_units=in_units)
 
-    def extreme(self, box: Box, sense: int = 1, wide: bool = False) -> tuple[Array, dict[str, Any]]:
+    def search(self, sense: int = 1, wide: bool = False, in_units: bool = False) -> BoxSearch:
+        """For the sign of g or, `in_units`, its value; these differ only in a parallel system."""
+        parallel = any(len(term) > 1 for term in self.problem.pieces.terms(sense))
+        return self._plans(sense, wide and not self.responses.expensive, in_units and parallel)
+
+    def _least(self, search: BoxSearch, box: Box, in_units: bool = False) -> Least:
+        # These boxes are few, so each can have a polish.
+        effort = None if self.responses.expensive else _CAREFUL
+        return search.least(box, effort, in_units)
+
+    def fails(self, box: Box, wide: bool = False) -> Array:
+        effort = None if self.responses.expensive or self.rough else _CAREFUL
+        return self.search(wide=wide).signs(box, effort) < 0
+
+    def extreme(self, box: Box, sense: int = 1) -> tuple[Array, dict[str, Any]]:
         """The least (sense 1) or greatest (-1) g in each box, and the values that give it."""
-        plan = self._plan(sense, wide)
-        pinned = {name: end for name, end in plan.pinned.items() if name in box.cuts}
-        plan = Plan(pinned, tuple(name for name in plan.free if name in box.cuts), plan.effort)
-        least, positions = minimise(objective(self.problem, self.responses, sense), box, plan)
+        search = self.search(sense, in_units=True)
+        least, positions = self._least(search, replace(box, threshold=0.0), in_units=True)
         return sense * least, self.problem.variables.complete(box.at(positions), {})
+
+    def nearest(self, box: Box) -> dict[str, Any]:
+        """The values in each box that come nearest to failing, whatever the modes' units."""
+        positions = self._least(self.search(), box).positions
+        return self.problem.variables.complete(box.at(positions), {})
+
+    def audit(self, levels: Array) -> tuple[str, Check]:
+        """Improve the searches behind the possibility and g's cuts; say if the first is proven.
+
+        The cuts are nested, so one safe cut just above the possibility settles all the higher ones.
+        """
+        searches = [self.search(sense, in_units=True) for sense in (1, -1)]
+        box = replace(self.box(np.union1d(levels, np.linspace(0.02, 1, 12))), threshold=0.0)
+        for search in searches if not self.responses.expensive else ():
+            if not search.is_formula or np.any(loss(*search.prove(box, exact=True)[1:]) > REGRET):
+                search.scour(box)
+        for _ in range(_AUDITS):
+            level = self.possibility()[0]
+            above = np.minimum(max(level, _FAINTEST) * (1 + np.array([_MARGIN, 10 * _MARGIN])), 1)
+            search, box = self.search(), self.box(above[: 1 if self.responses.expensive else 2])
+            if level == 1 or (search.is_formula and search.prove(box)[2].min() >= -1e-8):
+                return PROVEN, Check(
+                    CHECK, True, "Interval bounds on g prove that no higher cut fails."
+                )
+            if search.scour(box)[1].min() >= 0 and not self.fails(box).any():
+                return SEARCHED, Check(
+                    CHECK, True, "A longer search finds no higher cut that fails."
+                )
+            search.intensify()
+        detail = "Longer searches keep finding higher cuts that fail; write each mode by itself."
+        return SEARCHED, Check(CHECK, False, detail)
 
     def possibility(self, held: Mapping[str, Array] | None = None) -> Array:
         """The largest level at which the cut holds a failure, for each set of held values."""
@@ -65,9 +115,17 @@ class Cuts:
         def fails(radii: Array) -> Array:
             tiled = {name: np.tile(values, len(radii)) for name, values in fixed.items()}
             box = self.box(np.exp(-(radii.ravel() ** 2) / 2), tiled)
-            return (self.extreme(box)[0] < box.threshold).reshape(radii.shape)
+            return self.fails(box).reshape(radii.shape)
 
         return _level(self._first(fails, np.full(count, _FARTHEST_RADIUS)))
+
+    def if_known(self, cases: Sequence[tuple[str, float]]) -> Array:
+        """The possibility with each of these variables held at its value, one at a time."""
+        known = copy(self)
+        adapted = self.search().adapted(self.problem, self.problem.variables.imprecise)
+        known._plans, known.rough = (lambda *_: adapted), True
+        names, values = map(np.array, zip(*cases, strict=True))
+        return known.possibility({name: np.where(names == name, values, np.nan) for name in names})
 
     def possibility_of_safety(self) -> float:
         if self.problem.open_shoulders:
@@ -75,15 +133,15 @@ class Cuts:
 
         def safe(radii: Array) -> Array:
             levels = np.exp(-(radii.ravel() ** 2) / 2)
-            greatest = self.extreme(self.box(levels), -1)[0]
-            return (greatest >= self.problem.state.threshold(1 - levels)).reshape(radii.shape)
+            box = replace(self.box(levels), threshold=self.problem.state.threshold(1 - levels))
+            return (self._least(self.search(-1), box).values <= 0).reshape(radii.shape)
 
         return float(_level(self._first(safe, np.array([_FARTHEST_RADIUS])))[0])
 
     def best_intervals(self) -> tuple[dict[str, float], float]:
         """The values of the intervals that make failure least possible, and that possibility."""
-        plan, variables = self._plan(1, False), self.problem.variables
-        free = [name for name in self.intervals if name in plan.free]
+        corner, variables = self.search().corner, self.problem.variables
+        free = [name for name in self.intervals if name not in corner]
         few = self.responses.expensive or self.rough
         offsets = starting_points(len(free), 4 if few else 16) - 0.5
         if len(free) == 1:
@@ -93,7 +151,7 @@ class Cuts:
             trials = np.clip(centre + offsets / 4**zoom, 0, 1)
             held = {}
             for name in self.intervals:
-                position = trials[:, free.index(name)] if name in free else 1 - plan.pinned[name]
+                position = trials[:, free.index(name)] if name in free else 1 - corner[name]
                 held[name] = np.interp(
                     np.broadcast_to(position, len(trials)), (0, 1), variables.imprecise[name].span
                 )
@@ -114,7 +172,7 @@ class Cuts:
 
         def fails(scales: Array) -> Array:
             box = self.box(np.tile(levels, len(scales)), held, scales.ravel())
-            return (self.extreme(box, wide=True)[0] < box.threshold).reshape(scales.shape)
+            return self.fails(box, wide=True).reshape(scales.shape)
 
         return self._first(fails, farthest)
 

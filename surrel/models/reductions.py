@@ -99,6 +99,13 @@ def classical(problem: Problem, values: Mapping[str, float]) -> Reduction:
     return Reduction(names, box, discrete=not names)
 
 
+def at_level(problem: Problem, level: float, sense: int) -> Reduction:
+    """The imprecise variables anywhere in their cuts at one level."""
+    held = classical(problem, {})
+    cuts = {name: each.cut(level) for name, each in problem.variables.imprecise.items()}
+    return replace(held, box=lambda u: replace(held.box(u), cuts=cuts), sense=sense)
+
+
 def equivalent_density(problem: Problem) -> Reduction:
     variables = problem.variables
     laws = {

@@ -56,5 +56,7 @@ def _margins_of_runs(pool: Pool, rows: Array) -> Array:
     resting = {name: np.broadcast_to(at, len(pool.u))[rows] for name, at in pool.resting.items()}
     values = problem.variables.complete({**box.at(resting), **given}, box.scores)
     outputs = {name: each[:, None] for name, each in runs.outputs.items()}
-    margins = problem.failure({**values, **given, **outputs}) - box.threshold
-    return np.nan_to_num(np.broadcast_to(margins, (len(runs), len(rows))), nan=-1e100)
+    search = pool.margin.search
+    pieces = problem.pieces.graph.evaluate(search.nodes, {**values, **given, **outputs})
+    margins = search.sense * search.of_pieces(pieces, box)
+    return np.broadcast_to(margins, (len(runs), len(rows))).clip(-1e100)

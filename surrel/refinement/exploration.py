@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from surrel.arrays import Array
 from surrel.models.problem import Problem
-from surrel.refinement.knowledge import Knowledge, nominal_margin
+from surrel.refinement.knowledge import Knowledge, NominalMargin
 from surrel.surrogates.domain import Domain
 from surrel.surrogates.piecewise import Piecewise
 
@@ -41,7 +41,8 @@ class Exploration:
     ) -> None:
         self.problem, self.domain, self.knowledge, self.reach = problem, domain, knowledge, reach
         good = knowledge.good
-        self._failed = nominal_margin(problem, good.inputs, good.outputs) < 0
+        self._margin = NominalMargin(problem, good)
+        self._failed = self._margin(good.inputs, good.outputs) < 0
         self._safe = self._scaled(good.inputs[~self._failed])
         self._tried = self._scaled(knowledge.data.inputs[-1000:])
 
@@ -67,8 +68,7 @@ class Exploration:
         centres = self._placed(_POCKETS_WITHIN * shares * _directions(dimension)[0])
         bands = self.knowledge.bands(self.knowledge.varying(centres))
         mean, low, high = (
-            nominal_margin(self.problem, centres, {name: band[i] for name, band in bands.items()})
-            for i in range(3)
+            self._margin(centres, {name: band[i] for name, band in bands.items()}) for i in range(3)
         )
         centres = centres[(np.abs(high - low) > 0.1 * mean) & self._looks_safe(centres)]
         scaled = self._scaled(centres)
@@ -83,9 +83,7 @@ class Exploration:
         if any(isinstance(model, Piecewise) for model in models.values()):
             return True
         foretold = {name: model.leave_one_out() for name, model in models.items()}
-        expected, found = (
-            nominal_margin(self.problem, runs.inputs, each) for each in (foretold, runs.outputs)
-        )
+        expected, found = (self._margin(runs.inputs, each) for each in (foretold, runs.outputs))
         with np.errstate(all="ignore"):
             return bool(np.any((found > 0) & (expected - found > np.maximum(found, found.std()))))
 
@@ -133,7 +131,7 @@ class Exploration:
         x = self.knowledge.varying(points)
         means = self.knowledge.means(x)
         runs = self.knowledge.runnable(x, means)[1] > -1
-        return (nominal_margin(self.problem, points, means) >= 0) & runs
+        return (self._margin(points, means) >= 0) & runs
 
 
 def _inside(points: Array, tips: Array, curvatures: Array | float) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel.arrays import Array
+from surrel.checks import Check
 from surrel.estimators.event import Estimate, Options
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
@@ -15,8 +16,8 @@ from surrel.refinement import learning
 from surrel.refinement.boundary import find_boundary
 from surrel.refinement.exploration import Exploration, reach_for
 from surrel.refinement.knowledge import Knowledge
-from surrel.refinement.oracle import MEAN, Doubts, Oracle, estimated
-from surrel.refinement.pool import Pool
+from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Oracle, estimated
+from surrel.refinement.pool import Margins, Pool
 from surrel.refinement.responses import Predicted, Regressed
 from surrel.refinement.settings import SurrogateSettings
 from surrel.refinement.widening import NEGLIGIBLE, cornell, doubted, widened
@@ -25,14 +26,27 @@ from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 
 _WITNESSES = 2
-_TOO_WIDE = "the surrogate's error was within the tolerance"
-_UNSEARCHED = "the search for other failure regions was done"
+# The name of each check, and what it establishes.
+BAND, SEARCH, SUSPECTS, BOUNDARY = "error band", "other regions", "wider band", "boundary runs"
+DECISIVE, STAND_IN, FAILED_RUNS = "decisive runs", "surrogate's fit", "failed runs"
+_CLAIMS = {
+    BAND: "the surrogate's error was within the tolerance",
+    SEARCH: "the search for other failure regions was done",
+    SUSPECTS: "a wider error band showed no other failure region",
+    BOUNDARY: "runs had confirmed the failure boundary",
+    DECISIVE: "runs had confirmed the decisive points",
+    STAND_IN: "the surrogate fitted the failure boundary",
+}
+
+
+def _passed(*names: str) -> Checks:
+    return tuple(Check(n, True, f"{_CLAIMS[n][0].upper()}{_CLAIMS[n][1:]}.") for n in names)
 
 
 class Need(NamedTuple):
     points: Array
-    # What has not happened yet, to follow "before".
-    reason: str
+    # The name of the check that they are for.
+    check: str
     # True if every point is needed, whatever the others show.
     whole: bool = False
 
@@ -82,20 +96,21 @@ class Judge(Oracle):
         asked, made = map(self.knowledge.domain.scaled, (points, self.knowledge.trained.inputs))
         return np.array([np.abs(made - each).max(axis=1) for each in asked]).reshape(-1, len(made))
 
-    def _need(self, points: Array, reason: str, whole: bool = False) -> Doubts:
-        self.needs.append(Need(points, reason, whole))
+    def _need(self, points: Array, check: str, whole: bool = False) -> Checks:
+        self.needs.append(Need(points, check, whole))
         if not self.thorough and len(self.needs) >= self.patience:
             raise Enough
-        return (
-            f"Refinement stopped at {len(self.knowledge.data)} solver runs, before {reason}; "
-            "raise surrogate.max_runs.",
+        detail = (
+            f"Refinement stopped at {len(self.knowledge.data)} solver runs, before "
+            f"{_CLAIMS[check]}; raise surrogate.max_runs."
         )
+        return (Check(check, False, detail),)
 
-    def _explore(self, problem: Problem, domain: Domain, reach: float) -> Doubts:
+    def _explore(self, problem: Problem, domain: Domain, reach: float) -> Checks:
         if reach > self._explored:
             self._explored = reach
             if len(probes := Exploration(problem, domain, self.knowledge, reach).probes()):
-                return self._need(probes, _UNSEARCHED, whole=True)
+                return self._need(probes, SEARCH, whole=True)
         return ()
 
     def probability(
@@ -108,7 +123,7 @@ class Judge(Oracle):
     ) -> Estimate:
         if method == "cornell":
             return cornell(self, problem, reduction, options)
-        pool = Pool(problem, reduction, self.knowledge, options.seed)
+        pool = Pool(self._margins(problem, reduction, options.seed), self.knowledge, options.seed)
         self.bands.append((pool.pf, pool.lower, pool.upper))
         scale, domain = max(pool.pf, floor, NEGLIGIBLE), Domain(problem.variables, problem.inputs)
         matters = pool.mass(pool.worst < 0) >= floor * self.tolerance
@@ -118,53 +133,66 @@ class Judge(Oracle):
             boundary = find_boundary(pool, domain)
             margin = Margin(problem, reduction, self._weighted(boundary.distances))
             pf = pool.mass(margin(pool.u) < 0)
-        estimate = Estimate("importance", pf, (pf, pf), True)
+        estimate = Estimate("importance", pf, (pf, pf))
         if self.thorough:
-            estimate = estimated(margin, method, options)
+            estimate = estimated(margin, method, options, floor)
             # The pool may have missed a region in which only the stand-in fails.
             if boundary and "samples" in estimate.details and estimate.interval[0] > 1.25 * pf:
                 pf = estimate.pf or pf
         if boundary and not doubts and self._too_wide(pf, pool, scale):
             figures = f" (pf {pf:.3g}, against {pool.pf:.3g} by kriging of the same runs)"
             doubts = self._misfit(boundary.samples, boundary.witnesses, figures)
-        return doubted(widened(estimate, pf, pool, self.tolerance), doubts)
+        names = [SEARCH, BAND, SUSPECTS, BOUNDARY, *[STAND_IN] * bool(boundary)]
+        checks = doubts or _passed(*names * matters)
+        return doubted(widened(estimate, pf, pool, self.tolerance), checks)
+
+    def _margins(self, problem: Problem, reduction: Reduction, seed: int) -> Margins:
+        best = self.margin(problem, reduction)
+        low, high = (
+            Margin(problem, reduction, self.responses(side), like=best)
+            for side in (PESSIMISTIC, OPTIMISTIC)
+        )
+        if self.thorough and best.has_cuts:
+            best.audit(seed)
+            (low if reduction.sense > 0 else high).audit(seed)
+        return best, low, high
 
     def _too_wide(self, pf: float, pool: Pool, scale: float) -> bool:
         lower, upper = min(pool.lower, pf), max(pool.upper, pf)
         width = max((upper - lower) / 2, (upper - pf) / 1.4, (pf - lower) / 1.4)
         return width > self.tolerance * scale
 
-    def _examine(self, pool: Pool, domain: Domain, scale: float) -> Doubts:
+    def _examine(self, pool: Pool, domain: Domain, scale: float) -> Checks:
         """In turn: a search for other regions, a narrow band, no suspects, runs on the boundary."""
         least, most = pool.runnable
         gap = pool.undecided & (least < 1) & (most > -1)
         lost = pool.mass(pool.undecided & (most <= -1))
         reducible, allowed = pool.upper - pool.lower - lost, self.tolerance * scale
-        doubts: Doubts = ()
+        doubts: Checks = ()
         if reducible < 8 * self.tolerance * max(scale, lost):
             doubts += self._explore(pool.problem, domain, reach_for(max(scale, lost)))
         if self._too_wide(pool.pf, pool, scale):
             if lost > allowed and reducible < max(lost / 2, allowed):
                 return (_unknown_region(lost + pool.mass(gap) / 2), *doubts)
             if pool.mass(gap) > reducible / 2:
-                return self._need(learning.across_gap(pool, gap, self.batch), _TOO_WIDE)
-            return self._need(learning.among(pool, pool.doubt(), self.batch), _TOO_WIDE)
+                return self._need(learning.across_gap(pool, gap, self.batch), BAND)
+            return self._need(learning.among(pool, pool.doubt(), self.batch), BAND)
         if pool.unexplained() > max(2 * allowed, 0.04 * scale):
-            return self._need(learning.among(pool, pool.suspects(), self.batch), _UNSEARCHED)
+            return self._need(learning.among(pool, pool.suspects(), self.batch), SUSPECTS)
         boundary = find_boundary(pool, domain)
         if (missing := min(_WITNESSES, len(boundary.samples)) - boundary.witnesses) > 0:
             points = self._spread(boundary.samples, min(missing, self.batch))
-            doubts += self._need(points, "runs had confirmed the failure boundary")
+            doubts += self._need(points, BOUNDARY)
         if doubts or not self.thorough:
             return doubts
         if (wary := pool.warier()).unexplained() > max(8 * allowed, 0.4 * scale):
-            return self._need(learning.among(wary, wary.suspects(), self.batch), _UNSEARCHED)
+            return self._need(learning.among(wary, wary.suspects(), self.batch), SUSPECTS)
         return ()
 
     def _spread(self, points: Array, count: int) -> Array:
         return learning.most_informative(self.knowledge, points, np.ones(len(points)), count)
 
-    def _misfit(self, points: Array, close: int, figures: str = "") -> Doubts:
+    def _misfit(self, points: Array, close: int, figures: str = "") -> Checks:
         """More runs where it matters may mend the stand-in; past some number, nothing will."""
         assert self.regressor
         dimension = self.knowledge.bounds.shape[1]
@@ -172,11 +200,12 @@ class Judge(Oracle):
         points = points[self._gaps(points).min(axis=1) > 0.02]
         if close < enough and len(points) and len(self.knowledge.trained) < 4 * enough + 60:
             points = self._spread(points, max(self.batch, enough // 4))
-            return self._need(points, "the surrogate fitted the failure boundary", whole=True)
-        return (
+            return self._need(points, STAND_IN, whole=True)
+        detail = (
             f"The {self.regressor.name} surrogate cannot fit the failure boundary{figures}; "
-            'use type = "kriging".',
+            'use type = "kriging".'
         )
+        return (Check(STAND_IN, False, detail),)
 
     def vouch(
         self,
@@ -186,30 +215,32 @@ class Judge(Oracle):
         misfit: float = 0.0,
         witnesses: Sequence[int] = (),
         explore: bool = False,
-    ) -> Doubts:
+    ) -> Checks:
         inputs = stack(points, problem.inputs)[0]
         excess = np.broadcast_to(np.nan_to_num(excess, nan=1e6, posinf=1e6), len(inputs))
-        doubts: Doubts = ()
+        doubts: Checks = ()
         if explore:
             doubts += self._explore(problem, Domain(problem.variables, problem.inputs), REACH)
         lost = self.knowledge.runnable(self.knowledge.varying(inputs))[1] <= -1
         stakes = np.where((excess > 1) & ~lost, np.minimum(excess, 10), 0.0)
         if stakes.any():
             picks = learning.most_informative(self.knowledge, inputs, stakes, self.batch)
-            return self._need(picks, _TOO_WIDE)
+            return self._need(picks, BAND)
         if np.any(excess > 1) and not self.knowledge.fails:
-            return ("The solver fails at points on which this result rests; mend the solver.",)
+            detail = "The solver fails at points on which this result rests; mend the solver."
+            return (Check(FAILED_RUNS, False, detail),)
         gaps = self._gaps(inputs)
         if unseen := [i for i in witnesses if gaps[i].min() > 0.1 and not lost[i]]:
-            doubts += self._need(inputs[unseen], "runs had confirmed the decisive points", True)
+            doubts += self._need(inputs[unseen], DECISIVE, True)
         if self.regressor and misfit > 1 and not doubts:
             doubts = self._misfit(inputs[~lost], int(np.count_nonzero(gaps.min(axis=0) < 0.1)))
-        return doubts
+        return doubts or _passed(*[SEARCH] * explore, BAND, *[DECISIVE] * bool(witnesses))
 
 
-def _unknown_region(probability: float) -> str:
-    return (
+def _unknown_region(probability: float) -> Check:
+    detail = (
         f"The solver fails in a region that holds a probability of about {probability:.2g}, so "
         "it is not known whether the structure fails there. Mend the solver or, if these runs "
         'mean collapse, set on_failure = "fails".'
     )
+    return Check(FAILED_RUNS, False, detail)

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import UNBOUNDED, Array
 from surrel.campaign import Runs
+from surrel.errors import InputError
 from surrel.models.problem import Problem
 from surrel.refinement.failed_runs import Region, fit_region, wild_outliers
 from surrel.surrogates.domain import Domain
 from surrel.surrogates.ensemble import Band
 from surrel.surrogates.hinges import fit_model
-from surrel.surrogates.surrogate import Surrogate
+from surrel.surrogates.surrogate import Surrogate, stack
 from surrel.surrogates.transforms import Scaling
+from surrel.variables.definitions import Values
 
 # Beyond this many runs, the kriging takes those that matter most.
 _MOST_RUNS = 320
@@ -62,13 +64,29 @@ class Data:
         return replace(self, outputs={n: each[index] for n, each in self.outputs.items()}, **arrays)
 
 
-def nominal_margin(problem: Problem, inputs: Array, outputs: Mapping[str, Array]) -> Array:
-    """g above its threshold at solver runs, with every other variable at its centre."""
-    variables = problem.variables
-    given = dict(zip(problem.inputs, inputs.T, strict=True))
-    scores = dict.fromkeys(variables.random, 0.0)
-    values = {**variables.complete({**variables.nominal, **given}, scores), **given, **outputs}
-    return np.broadcast_to(problem.failure(values) - problem.state.failed, len(inputs))
+class NominalMargin:
+    """g above its threshold at solver inputs, with every other variable at its centre.
+
+    Each piece is divided by its scatter over the `runs`, so that no mode's units matter.
+    """
+
+    def __init__(self, problem: Problem, runs: Data) -> None:
+        self.problem = problem
+        pieces = np.array(self._pieces(runs.inputs, runs.outputs))
+        pieces = np.where(np.abs(pieces) < UNBOUNDED / 1e6, pieces, 0.0)
+        self._scales = np.maximum(pieces.std(axis=1), 1e-6 * np.abs(pieces).max(axis=1)) + 1e-300
+
+    def _pieces(self, inputs: Array, outputs: Mapping[str, Array]) -> list[Array]:
+        problem, variables = self.problem, self.problem.variables
+        given = dict(zip(problem.inputs, inputs.T, strict=True))
+        scores = dict.fromkeys(variables.random, 0.0)
+        values = {**variables.complete({**variables.nominal, **given}, scores), **given, **outputs}
+        pieces = problem.pieces.graph.evaluate(problem.pieces.nodes, values)
+        return [np.broadcast_to(each - problem.state.failed, len(inputs)) for each in pieces]
+
+    def __call__(self, inputs: Array, outputs: Mapping[str, Array]) -> Array:
+        pieces = np.array(self._pieces(inputs, outputs))
+        return self.problem.pieces.combine(list(pieces / self._scales[:, None]))
 
 
 class Knowledge:
@@ -108,7 +126,8 @@ class Knowledge:
             row = int(gaps.argmax())
             kept[row], gaps = True, np.minimum(gaps, ((x - x[row]) ** 2).sum(axis=1))
         if focus:
-            kept[np.argsort(np.abs(nominal_margin(focus, good.inputs, good.outputs)))[:100]] = True
+            margins = NominalMargin(focus, good)(good.inputs, good.outputs)
+            kept[np.argsort(np.abs(margins))[:100]] = True
         first = self._fit(good.rows(kept)).bands(self.varying(good.inputs))
         misses = [
             np.abs(good.outputs[name] - mean) / (high - low + 1e-300)
@@ -117,16 +136,32 @@ class Knowledge:
         kept[np.argsort(np.where(kept, 0, -np.max(misses, axis=0)))[:60]] = True
         return kept
 
-    def bands(self, x: Array) -> dict[str, Band]:
+    def points(self, values: Values) -> tuple[Array, tuple[int, ...]]:
+        """The varying inputs as rows, and the shape that they broadcast to."""
+        for name, fixed in self.surrogate.fixed.items():
+            if name in self.domain.moving and not np.allclose(values[name], fixed, 1e-9, 0):
+                raise InputError(
+                    f"variables.{name}: it differs from {fixed:g} so rarely that no design sees "
+                    "it; give the solver the variables that it is made from instead"
+                )
+        return stack(values, self.surrogate.inputs)
+
+    def bands(self, x: Array, names: Sequence[str] | None = None) -> dict[str, Band]:
+        """For the outputs with these `names`, or all."""
         # The three edges of a band are mostly asked for at the same points, one after another.
         if self._last is None or not np.array_equal(self._last[0], x):
-            self._last = x, self.surrogate.bands(x)
-        return self._last[1]
+            self._last = x, {}
+        known, models = self._last[1], self.surrogate.models
+        names = self.surrogate.outputs if names is None else names
+        known |= {name: models[name].band(x) for name in names if name not in known}
+        return {name: known[name] for name in names}
 
-    def means(self, x: Array) -> dict[str, Array]:
-        if self._last is not None and np.array_equal(self._last[0], x):
-            return {name: band.mean for name, band in self._last[1].items()}
-        return {name: model.mean(x) for name, model in self.surrogate.models.items()}
+    def means(self, x: Array, names: Sequence[str] | None = None) -> dict[str, Array]:
+        known = self._last[1] if self._last and np.array_equal(self._last[0], x) else {}
+        return {
+            name: known[name].mean if name in known else self.surrogate.models[name].mean(x)
+            for name in (self.surrogate.outputs if names is None else names)
+        }
 
     @property
     def cost(self) -> float:

@@ -182,14 +182,15 @@ class Refinement:
         return True
 
     def _record(self, judge: Judge) -> None:
-        count = len(judge.knowledge.data)
+        count, names = len(judge.knowledge.data), dict.fromkeys(n.check for n in judge.needs)
+        pending = f"; pending: {', '.join(names)}" if names else ""
         if judge.bands and not (self.history and self.history[-1][0] == count):
             pf, lower, upper = judge.bands[0]
             self.history.append((count, pf, lower, upper))
             band = f"{lower / pf - 1:+z.0%} to {upper / pf - 1:+.0%}" if upper < 10 * pf else "wide"
-            self.progress.say(f"{count} runs: pf about {pf:.2g}; surrogate's band {band}")
-        elif not judge.bands and not judge.thorough:
-            self.progress.say(f"{count} runs: the surrogate is fitted")
+            self.progress.say(f"{count} runs: pf about {pf:.2g}; surrogate's band {band}{pending}")
+        elif (not judge.bands and not judge.thorough) or (judge.thorough and judge.needs):
+            self.progress.say(f"{count} runs: the surrogate is fitted{pending}")
 
 
 def _cause(data: Data, row: int) -> str:

@@ -8,19 +8,25 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.campaign import Campaign
+from surrel.checks import Check
 from surrel.estimators import estimate
-from surrel.estimators.event import Estimate, Options
+from surrel.estimators.approximations import PLANES
+from surrel.estimators.event import Estimate, Options, no_failure
+from surrel.estimators.proposal import NEGLIGIBLE
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
 from surrel.models.reductions import Reduction
+from surrel.models.search.audit import CHECK, SEARCHED
+from surrel.models.search.terms import REGRET
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 
 PESSIMISTIC, MEAN, OPTIMISTIC = -1, 0, 1
-# The reasons, as sentences, why an answer cannot be trusted.
-Doubts = tuple[str, ...]
+Checks = tuple[Check, ...]
 # A failed run is tried again this often, each time a hair's breadth away.
 _NUDGES = 4
+# What it takes to plan and audit the search along one cut, on the solver itself.
+_RUNS_TO_PLAN = 24
 
 
 class BudgetSpent(Exception):
@@ -41,6 +47,14 @@ class Oracle:
         """`failed_runs_fail` where g is undefined because a failed run is a structural failure."""
         self._responses, self._max_runs = responses, max_runs
         self.failed_runs_fail = failed_runs_fail
+        self._margin: Margin | None = None
+
+    def margin(self, problem: Problem, reduction: Reduction) -> Margin:
+        """On the best guess. Asked for twice in a row, it keeps what its audit has learnt."""
+        last = self._margin
+        if not (last and last.problem is problem and last.reduction is reduction):
+            last = self._margin = Margin(problem, reduction, self._responses)
+        return last
 
     def responses(self, side: int = MEAN) -> Responses:
         """The best guess, or an edge of the error band."""
@@ -59,19 +73,18 @@ class Oracle:
         floor: float = 0,
     ) -> Estimate:
         """pf, with an interval for every known error. Below `floor`, errors count against it."""
-        margin = Margin(problem, reduction, self._responses)
+        margin = self.margin(problem, reduction)
         if self._max_runs and not options.max_samples:
-            samples = (
-                self._max_runs - 10 * len(problem.variables.imprecise)
-            ) // margin.plan.evaluations
+            reserve = _RUNS_TO_PLAN * len(problem.variables.imprecise) * len(problem.pieces.nodes)
+            samples = (self._max_runs - reserve) // (margin.evaluations * len(problem.pieces.nodes))
             options = replace(options, max_samples=max(samples, 1))
-        return estimated(margin, method, options)
+        return estimated(margin, method, options, floor)
 
     def vouch(
         self, problem: Problem, points: Values, excess: Array, misfit: float = 0.0,
         witnesses: Sequence[int] = (), explore: bool = False,
-    ) -> Doubts:  # fmt: skip
-        """Why results that rest on `points` cannot be trusted; nothing if they can.
+    ) -> Checks:  # fmt: skip
+        """The checks of a result that rests on `points`; none where the answers are exact.
 
         `excess` is the error band at each point, and `misfit` the stand-in's distance from the
         best guess, in units of what is allowed. The `witnesses` must have a run close by.
@@ -79,8 +92,42 @@ class Oracle:
         return ()
 
 
-def estimated(margin: Margin, method: str, options: Options) -> Estimate:
-    return estimate(method, margin.event(by_mode=method in ("form", "sorm", "cornell")), options)
+def estimated(margin: Margin, method: str, options: Options, floor: float = 0.0) -> Estimate:
+    """pf by `method`. The search of the boxes is audited, and its doubt joins the interval."""
+    names = margin.problem.failure.modes
+    modes = [margin.mode(name) for name in names if method in PLANES and len(names) > 1]
+    if not margin.has_cuts:
+        return estimate(method, margin.event(modes), options)
+    if margin.responses.expensive:
+        return _estimated_on_solver(margin, modes, method, options)
+    audit, *_ = (each.audit(options.seed) for each in [margin, *modes])
+    found = estimate(method, margin.event(modes), options)
+    low, high = found.interval
+    if found.is_bound:
+        found = no_failure(found.method, high + audit.doubt + audit.pf, found.details["samples"])
+    elif margin.reduction.sense > 0:
+        found = replace(found, interval=(low, min(high + audit.doubt, 1.0)))
+    else:
+        found = replace(found, interval=(max(low - audit.doubt, 0.0), high))
+    check = audit.check(max(floor, NEGLIGIBLE))
+    return replace(found, worst_case=audit.worst_case, checks=(*found.checks, check))
+
+
+def _estimated_on_solver(
+    margin: Margin, modes: list[Margin], method: str, options: Options
+) -> Estimate:
+    """Runs are too dear for an audit, so only the box of the likeliest failure is scanned."""
+    for _ in range(2):
+        found = replace(estimate(method, margin.event(modes), options), worst_case=SEARCHED)
+        if found.nearest is None:
+            return found
+        box = margin.reduction.box(found.nearest[None])
+        scans = [each.search.scour(box) for each in modes or [margin]]
+        if not (missed := any(usual - best > 10 * REGRET for usual, best in scans)):
+            break
+    verdict = "still finds worse points; use a surrogate" if missed else "finds no worse point"
+    detail = f"A scan of each cut at the likeliest failure {verdict}."
+    return found.checked(Check(CHECK, not missed, detail))
 
 
 class SolverResponses(Responses):

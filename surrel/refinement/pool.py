@@ -9,36 +9,30 @@ from scipy.special import ndtr
 from surrel.arrays import Array
 from surrel.estimators.proposal import search
 from surrel.models.margin import Margin
-from surrel.models.problem import Problem
-from surrel.models.reductions import Reduction
 from surrel.refinement.knowledge import Knowledge
-from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC
-from surrel.refinement.responses import Predicted
 from surrel.surrogates.surrogate import stack
 
 # Errors at different places partly cancel in pf, so its band takes this share of the pointwise one.
 _CANCELLING = 0.5
+# On the best guess, and on the pessimistic and the optimistic edge of the band.
+Margins = tuple[Margin, Margin, Margin]
 
 
 class Pool:
     """Each sample has three margins: `mid` from the mean, `low` and `high` from the band."""
 
     def __init__(
-        self,
-        problem: Problem,
-        reduction: Reduction,
-        knowledge: Knowledge,
-        seed: int,
-        suspicion: float = 2.0,
+        self, margins: Margins, knowledge: Knowledge, seed: int, suspicion: float = 2.0
     ) -> None:
         """A sample is suspect if it fails under `suspicion` times the pointwise band."""
-        self.problem, self.knowledge = problem, knowledge
+        self.margin, self._pessimistic, optimistic = self._margins = margins
+        self.problem, self.knowledge, reduction = (
+            margins[0].problem,
+            knowledge,
+            margins[0].reduction,
+        )
         self._seed, self._suspicion = seed, suspicion
         self.generator = np.random.default_rng([seed, len(knowledge.data)])
-        self.margin, self._pessimistic, optimistic = (
-            Margin(problem, reduction, Predicted(knowledge, side))
-            for side in (MEAN, PESSIMISTIC, OPTIMISTIC)
-        )
         self.u, self.weights = self._draw()
         self.box = reduction.box(self.u)
         # One edge of the band has its own extreme in the box; the other's is bounded by trials.
@@ -67,8 +61,7 @@ class Pool:
 
     def warier(self) -> "Pool":
         """Apart from this one, whose samples it would draw away from the known boundary."""
-        reduction = self.margin.reduction
-        return Pool(self.problem, reduction, self.knowledge, self._seed, 2 * self._suspicion)
+        return Pool(self._margins, self.knowledge, self._seed, 2 * self._suspicion)
 
     def _draw(self) -> tuple[Array, Array]:
         dimension, pessimistic = self.margin.dimension, self._pessimistic
@@ -80,7 +73,7 @@ class Pool:
             low, positions = pessimistic.extreme(box)
             return _stretched(self.margin.at(box, positions), low, self._suspicion)
 
-        size = (512 if pessimistic.plan.evaluations > 8 else 1024) * (1 + dimension // 10)
+        size = (512 if pessimistic.evaluations > 8 else 1024) * (1 + dimension // 10)
         found = search(worst, dimension, size, self.generator)
         return found.proposal.draw(min(8 * size, 2**14), self.generator)
 

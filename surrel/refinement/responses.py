@@ -1,18 +1,17 @@
 """g through a surrogate: at its mean, or at either edge of its error band."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from surrel.arrays import Array
-from surrel.expressions import Expression
+from surrel.expressions.graph import Graph
 from surrel.models.problem import Problem, Responses
 from surrel.refinement.knowledge import Knowledge
 from surrel.refinement.oracle import MEAN, PESSIMISTIC
 from surrel.surrogates.ensemble import Band
 from surrel.surrogates.regressors import Regressor
-from surrel.surrogates.surrogate import stack
 from surrel.surrogates.transforms import Scaling
 from surrel.variables.definitions import Values
 
@@ -24,49 +23,55 @@ class Predicted(Responses):
     def __init__(self, knowledge: Knowledge, side: int = MEAN) -> None:
         self.knowledge, self.side, self.cost = knowledge, side, knowledge.cost
 
-    def _means(self, x: Array) -> dict[str, Array]:
-        return self.knowledge.means(x)
+    def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
+        return self.knowledge.means(x, names)
 
     def outputs(self, values: Values) -> dict[str, Any]:
         """At an edge of the band, all outputs are low together, or high."""
-        x, shape = stack(values, self.knowledge.surrogate.inputs)
+        (x, shape), names = self.knowledge.points(values), self.knowledge.surrogate.outputs
         with np.errstate(all="ignore"):
             if self.side == MEAN:
-                return {name: each.reshape(shape) for name, each in self._means(x).items()}
+                return {name: each.reshape(shape) for name, each in self._means(x, names).items()}
             bands = self.knowledge.bands(x).items()
         return {n: (b.low if self.side == PESSIMISTIC else b.high).reshape(shape) for n, b in bands}
 
     def g(self, problem: Problem, values: Values) -> Array:
-        x, shape = stack(values, self.knowledge.surrogate.inputs)
+        return problem.pieces.combine(self.pieces(problem, values, problem.pieces.nodes))
+
+    def pieces(self, problem: Problem, values: Values, nodes: Sequence[int]) -> list[Array]:
+        graph, (x, shape) = problem.pieces.graph, self.knowledge.points(values)
+        names = [name for name in graph.names(nodes) if name in problem.outputs]
         with np.errstate(all="ignore"):
             if self.side == MEAN:
-                g = problem.failure({**values, **self.outputs(values)})
+                means = {name: each.reshape(shape) for name, each in self._means(x, names).items()}
+                found = graph.evaluate(nodes, {**values, **means})
             else:
                 bands = {
                     name: Band(*(edge.reshape(shape) for edge in band))
-                    for name, band in self.knowledge.bands(x).items()
+                    for name, band in self.knowledge.bands(x, names).items()
                 }
-                modes = problem.failure.modes.values()
-                g = problem.failure.combine([self._edge(mode, values, bands) for mode in modes])
-        return self._overruled(g, x, shape) if self.knowledge.has_region else g
+                found = [self._edge(graph, node, values, bands) for node in nodes]
+        if not self.knowledge.has_region:
+            return found
+        scores = [score.reshape(shape) for score in self.knowledge.runnable(x)]
+        return [self._overruled(each, *scores) for each in found]
 
-    def _edge(self, mode: Expression, values: Values, bands: Mapping[str, Band]) -> Array:
-        """The mode's extreme over the outputs' bands, with their effects added up."""
+    def _edge(self, graph: Graph, node: int, values: Values, bands: Mapping[str, Band]) -> Array:
+        """The piece's extreme over the outputs' bands, with their effects added up."""
         centre = {**values, **{name: band.mean for name, band in bands.items()}}
-        g = edge = mode(centre)
+        g = edge = graph.evaluate([node], centre)[0]
         extreme = np.minimum if self.side == PESSIMISTIC else np.fmax
-        for name in set(mode.names()) & set(bands):
+        for name in bands.keys() & graph.names([node]):
             mean, low, high = bands[name]
             reached = g
             # The halfway values catch a g that turns within the band.
             for value in (low, high, (low + mean) / 2, (high + mean) / 2):
-                reached = extreme(reached, mode({**centre, name: value}))
+                reached = extreme(reached, graph.evaluate([node], {**centre, name: value})[0])
             edge = edge + np.where(np.isinf(g), 0, reached - g)
         return edge
 
-    def _overruled(self, g: Array, x: Array, shape: tuple[int, ...]) -> Array:
+    def _overruled(self, g: Array, least: Array, most: Array) -> Array:
         """Where the solver fails, g is unknown; or, if the user says so, the structure fails."""
-        least, most = (score.reshape(shape) for score in self.knowledge.runnable(x))
         if self.side == PESSIMISTIC:
             return np.where(least < 1, -_BEYOND, g)
         if self.knowledge.fails:
@@ -85,7 +90,7 @@ class Regressed(Predicted):
         outputs = knowledge.trained.outputs.items()
         self._predictors = {name: regressor.fit(x, y, weights) for name, y in outputs}
 
-    def _means(self, x: Array) -> dict[str, Array]:
+    def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
         defined = np.asarray(np.isfinite(x).all(axis=1))
         scaled = np.where(defined[:, None], self._scaling(x), 0.0)
-        return {n: np.where(defined, each(scaled), np.nan) for n, each in self._predictors.items()}
+        return {n: np.where(defined, self._predictors[n](scaled), np.nan) for n in names}

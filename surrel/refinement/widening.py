@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surrel.arrays import Array
+from surrel.checks import Check, all_passed
 from surrel.estimators.event import Estimate, Options, no_failure
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem
@@ -19,10 +20,9 @@ NEGLIGIBLE = 1e-12
 _LEAST_ERROR = 0.3
 
 
-def doubted(estimate: Estimate, doubts: tuple[str, ...]) -> Estimate:
-    if not doubts:
-        return estimate
-    return replace(estimate, converged=False, doubted=True, warnings=doubts + estimate.warnings)
+def doubted(estimate: Estimate, checks: tuple[Check, ...]) -> Estimate:
+    """The estimate with the checks of the surrogate behind it."""
+    return replace(estimate.checked(*checks), doubted=not all_passed(checks))
 
 
 def widened(estimate: Estimate, pf: float, pool: Pool, tolerance: float) -> Estimate:
@@ -30,7 +30,8 @@ def widened(estimate: Estimate, pf: float, pool: Pool, tolerance: float) -> Esti
     if (value := estimate.pf) is None:
         return estimate
     if estimate.is_bound:
-        return no_failure(estimate.method, value + pool.upper, estimate.details["samples"])
+        bound = no_failure(estimate.method, value + pool.upper, estimate.details["samples"])
+        return replace(bound.checked(*estimate.checks[1:]), worst_case=estimate.worst_case)
     ratio = value / pf if pf and pool.upper < 3 * pf else 1.0
     least = _LEAST_ERROR * tolerance * min(value, 1 - value)
     down, up = (max(ratio * gap, least) for gap in (pf - pool.lower, pool.upper - pf))
@@ -45,7 +46,7 @@ def widened(estimate: Estimate, pf: float, pool: Pool, tolerance: float) -> Esti
 
 def cornell(oracle: Oracle, problem: Problem, reduction: Reduction, options: Options) -> Estimate:
     """The index rests on g and its slope at the mean, so that is where the runs go."""
-    margin = Margin(problem, reduction, oracle.responses())
+    margin = oracle.margin(problem, reduction)
     best, moments = estimated(margin, "cornell", options), margin.second_moment()
     direction = best.details.get("direction", np.full(moments.dimension, 0.5))
     box = moments.reduction.box(np.outer([0, -0.5, 0.5], direction))

@@ -2,25 +2,39 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from surrel.analysis import analyse
-from surrel.analysis.probability import reduce
+from surrel.analysis.entries import part_checks
+from surrel.analysis.probability import ask, reduce
 from surrel.analysis.settings import Analysis
 from surrel.errors import InputError, suggest
+from surrel.estimators.approximations import AGREEMENT
+from surrel.estimators.event import SAMPLING
 from surrel.estimators.proposal import quantile, search
 from surrel.models.failure import Failure
 from surrel.models.margin import Margin
 from surrel.models.possibility import Cuts
 from surrel.models.problem import Problem, Responses
+from surrel.models.search.terms import POLISH
 from surrel.refinement.oracle import Oracle
 
 # Positive where the limit is met, and of order one.
 Slack = Callable[[Problem], float]
 # The quantile of the margin is averaged over this factor on either side of the cap.
 _WINDOW = 1.15
+
+
+class Reached(NamedTuple):
+    value: float | None
+    """The capped figure, as its analysis computes it."""
+    steering: float | None
+    """The figure to design by: that of sampling, where it contradicts an approximation."""
+    needs_runs: bool
+    trusted: bool
+    """Whether its checks passed. No limit is called met on a figure that is not."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +58,7 @@ class Limit:
         u, weights = np.empty((1, 0)), np.ones(1)
         if centre.dimension:
             generator = np.random.default_rng(seed)
-            size = size // (4 if centre.plan.evaluations > 8 else 1)
+            size = size // (4 if centre.evaluations > 8 else 1)
             found = search(centre, centre.dimension, 1024, generator, target=cap)
             u, weights = found.proposal.draw(size, generator)
         values = np.clip(centre(u), -1e50, 1e50)
@@ -52,8 +66,7 @@ class Limit:
         scale = _scale(ends[1] - ends[0], ends[0])
 
         def slack(case: Problem) -> float:
-            margin = Margin(self._part(case), reduce(case, self.analysis), responses)
-            margin.plan = centre.plan
+            margin = Margin(self._part(case), reduce(case, self.analysis), responses, like=centre)
             values = np.clip(margin(u) / scale, -1e4, 1e4)
             order = np.argsort(values)
             below = np.clip(np.cumsum(weights[order]), cap / _WINDOW, cap * _WINDOW)
@@ -63,24 +76,31 @@ class Limit:
         return slack
 
     def _cut_slack(self, near: Problem, responses: Responses, cap: float) -> Slack:
+        planned = Cuts(self._part(near), responses).search()
+
         def least(case: Problem, level: float) -> float:
-            cuts = Cuts(self._part(case), responses, rough=responses.cost > 3)
+            cuts = Cuts(self._part(case), responses)
             box = cuts.box(np.array([level]))
-            return float(np.clip(cuts.extreme(box)[0] - box.threshold, -1e50, 1e50)[0])
+            search = planned.adapted(cuts.problem, box.cuts) or cuts.search()
+            return float(np.clip(search.least(box, POLISH).values[0], -1e50, 1e50))
 
         at_cap = least(near, cap)
         scale = _scale(least(near, 1.0) - at_cap, at_cap)
         return lambda case: float(np.arcsinh(np.clip(least(case, cap) / scale, -1e4, 1e4)))
 
-    def reached(self, problem: Problem, oracle: Oracle, seed: int) -> tuple[float | None, bool]:
-        """The capped figure, as its analysis computes it; and whether the surrogate is in doubt."""
+    def reached(self, problem: Problem, oracle: Oracle, seed: int) -> Reached:
         part = self._part(problem)
         if self.analysis.model == "possibility":
             entry = analyse(part, self.analysis, oracle, seed)
-            return entry.get("possibility"), entry["status"] != "converged"
+            value, failed = entry.get("possibility"), entry["status"] != "converged"
+            return Reached(value, value, failed, not failed)
         reduction, options = reduce(part, self.analysis), self.analysis.options(seed)
-        estimate = oracle.probability(part, reduction, self.analysis.method, options, self.cap)
-        return estimate.pf, estimate.doubted
+        estimate = ask(oracle, part, reduction, self.analysis.method, options, self.cap)
+        faults = {check.name for check in part_checks(estimate) if not check.passed}
+        if estimate.interval[1] <= self.cap:  # too few samples do no harm then
+            faults.discard(SAMPLING)
+        steering = estimate.details["pf_sampled"] if AGREEMENT in faults else estimate.pf
+        return Reached(estimate.pf, steering, estimate.doubted, not faults)
 
 
 def _scale(spread: float, value: float) -> float:

@@ -51,7 +51,9 @@ class Plan:
                 raise InputError(
                     f"--set: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
                 )
-            self.optimisation = Optimisation(form.optimize, self.analyses, self.failure)
+            self.optimisation = Optimisation(
+                form.optimize, self.analyses, self.failure, self.variables.constants
+            )
         if form.calibrate:
             self.calibration = Calibration(form.calibrate, folder)
         self.solver = self._build_solver()
@@ -151,6 +153,7 @@ class Plan:
             with located(", ".join(f"{name} = {value:g}" for name, value in case.items())):
                 fixed = problem.fixing(case)
                 _ = fixed.state
+                fixed.variables.check_correlation()
                 for name, analysis in self.analyses.items():
                     with located(f"analysis.{name}"):
                         check_model(fixed, analysis.model, analysis.bound, analysis.levels)

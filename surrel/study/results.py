@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from surrel.analysis.entries import CONVERGED, status
+from surrel.analysis.entries import CONVERGED, judged, status
 from surrel.arrays import UNBOUNDED, Array
+from surrel.checks import Check
 from surrel.refinement.knowledge import WILD, Knowledge
 from surrel.refinement.settings import SurrogateSettings
 from surrel.study.plan import Plan
@@ -106,6 +107,26 @@ def surrogate_entry(
         "runs": len(knowledge.trained),
         "outputs": outputs,
     }
+
+
+def note_idle_outputs(answer: dict[str, Any], knowledge: Knowledge) -> list[str]:
+    """Warnings about outputs that no run has moved. If that is all of them, no answer stands."""
+    good, inputs = knowledge.good, ", ".join(knowledge.surrogate.inputs)
+    idle = {name: y[0] for name, y in good.outputs.items() if len(y) > 2 and not np.ptp(y)}
+    # A structure that cannot buckle has a factor without limit in every run.
+    said = [
+        f"The output {name} ignores its inputs: it is {value:.7g} in all {len(good)} runs, "
+        f"whatever {inputs} may be. Check that they reach the solver."
+        for name, value in idle.items()
+        if value != UNBOUNDED
+    ]
+    if len(said) < len(good.outputs):
+        return said
+    parts = [answer, *answer.get("sweep", ())]
+    entries = [part[key] for part in parts for key in ("optimum", "calibration") if key in part]
+    for entry in [*entries, *(e for part in parts for e in part.get("analyses", {}).values())]:
+        entry |= judged([Check("outputs vary", False, " ".join(said))])
+    return []
 
 
 def failure_warnings(knowledge: Knowledge) -> list[str]:

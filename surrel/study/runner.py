@@ -10,11 +10,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from surrel.analysis import analyse
-from surrel.analysis.entries import NOT_CONVERGED
+from surrel.analysis.entries import NOT_CONVERGED, add_check
 from surrel.campaign import Campaign
 from surrel.errors import InputError
-from surrel.models.applicability import refuse_shoulders, unsafe_shoulders
 from surrel.models.problem import Problem, Responses
+from surrel.models.shoulders import check_shoulders
 from surrel.progress import Progress
 from surrel.refinement.knowledge import Knowledge
 from surrel.refinement.loop import Question, Refinement, Step
@@ -106,6 +106,7 @@ class _Runner:
             zip(map(np.ndarray.tobytes, data.inputs), data.failed.tolist(), strict=True)
         )
         self.run_warnings += results.failure_warnings(knowledge)
+        self.run_warnings += results.note_idle_outputs(answer, knowledge)
         self.findings.knowledge, self.findings.history = knowledge, partial(refinement.replay, data)
         return answer
 
@@ -154,8 +155,11 @@ class _Runner:
             analyses = plan.analyses.items()
             answer = {"analyses": {n: analyse(problem, each, oracle, seed) for n, each in analyses}}
         settled = all(each["status"] != NOT_CONVERGED for each in answer["analyses"].values())
-        if problem.outputs and problem.open_shoulders and oracle.thorough and settled:
-            refuse_shoulders(unsafe_shoulders(problem, oracle.responses(), reach=1.0))
+        if problem.open_shoulders and oracle.thorough and (settled or not problem.outputs):
+            case = problem.fixing(answer["optimum"]["values"]) if plan.optimisation else problem
+            check = check_shoulders(case, oracle.responses(), seed)
+            for entry in answer["analyses"].values():
+                add_check(entry, check)
         return answer
 
 

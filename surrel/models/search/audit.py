@@ -1,0 +1,117 @@
+"""How much probability the search of the boxes misses, and whether its worst case is proven."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from surrel.arrays import Array
+from surrel.checks import Check
+from surrel.estimators import proposal
+from surrel.models.box import Box
+from surrel.models.search.boxes import BoxSearch
+from surrel.models.search.terms import loss
+
+PROVEN, SEARCHED = "proven", "searched"
+CHECK = "worst case"
+# As shares of pf: a miss that calls for another round, what a proof may leave open, and what a
+# converged result may.
+_NOTICED, _OPEN, _ALLOWED = 0.003, 0.01, 0.04
+_ROUNDS = 5
+# The samples of each step toward failure, and those that measure the misses.
+_PILOT, _SAMPLES = 512, 2048
+# A bound this far below zero is round-off.
+_ROUND_OFF = 1e-8
+
+
+class Audit(NamedTuple):
+    worst_case: str
+    doubt: float
+    """The probability that the search missed, or that could not be shown to be judged rightly."""
+    pf: float
+    """On the audit's own sample."""
+
+    def check(self, floor: float = 0.0) -> Check:
+        """A doubt that is small beside `floor` passes too."""
+        share = self.doubt / (max(self.pf, floor) or self.doubt or 1.0)
+        if share > _ALLOWED:
+            return Check(CHECK, False, (
+                f"The search of the imprecise variables still misses about {share:.0%} of pf, "
+                "which the interval holds; write each failure mode as a mode of its own."
+            ))  # fmt: skip
+        if self.worst_case == PROVEN:
+            return Check(CHECK, True, "Interval bounds on g prove the worst case in the cuts.")
+        return Check(CHECK, True, (
+            f"A far longer search of the cuts changed pf by {share:.1%}. That is no proof."
+        ))  # fmt: skip
+
+
+def audit(search: BoxSearch, boxes: Callable[[Array], Box], dimension: int, seed: int) -> Audit:
+    """Teach the search what it misses, until a fresh sample shows no more.
+
+    `boxes` maps rows of `dimension` standard normal coordinates to their boxes.
+    """
+    generator, provable = np.random.default_rng([seed, 1]), search.is_formula
+    for attempt in range(_ROUNDS):
+        if provable:
+            missed, unproven, pf = _by_bounds(search, boxes, dimension, generator)
+            provable = unproven <= _OPEN * pf or (missed > unproven / 4 and attempt < 2)
+        if not provable:
+            (missed, pf), unproven = _by_search(search, boxes, dimension, generator), 0.0
+        if missed <= _NOTICED * pf:
+            break
+        if attempt:
+            search.intensify()
+    return Audit(PROVEN if provable else SEARCHED, missed + unproven, pf)
+
+
+def _sample(
+    margin: Callable[[Array], Array], dimension: int, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    if not dimension:
+        return np.empty((1, 0)), np.ones(1)
+    found = proposal.search(margin, dimension, _PILOT * (1 + dimension // 12), generator)
+    return found.proposal.draw(_SAMPLES, generator)
+
+
+def _by_bounds(
+    search: BoxSearch, boxes: Callable[[Array], Box], dimension: int, generator: np.random.Generator
+) -> tuple[float, float, float]:
+    """The probability that the search missed, that which stays open, and pf."""
+
+    def outer(u: Array) -> Array:
+        """The sample has to go wherever safety is not shown, whatever the search has found."""
+        return (
+            search.prove(boxes(u))[2] + _ROUND_OFF if search.sense > 0 else -search.signs(boxes(u))
+        )
+
+    u, weights = _sample(outer, dimension, generator)
+    usual = search.signs(boxes(u))
+    _, best, lower = search.prove(boxes(u))
+    fails = (lambda values: values < 0) if search.sense > 0 else (lambda values: values > 0)
+    missed = fails(np.minimum(best, usual)) != fails(usual)
+    unproven = (best >= 0) & (lower < -_ROUND_OFF) & (fails(best) == (search.sense < 0))
+    masses = (float(weights[each].sum()) for each in (missed, unproven, fails(best)))
+    return tuple(masses)  # type: ignore[return-value]
+
+
+def _by_search(
+    search: BoxSearch, boxes: Callable[[Array], Box], dimension: int, generator: np.random.Generator
+) -> tuple[float, float]:
+    """A few samples get a long search, and stand for their neighbours. Gives the miss and pf."""
+    u, weights = _sample(lambda u: search.sense * search.signs(boxes(u)), dimension, generator)
+    values = search.signs(boxes(u))
+    pf = float(weights[search.sense * values < 0].sum())
+    if not len(rows := np.flatnonzero(values >= 0)):
+        return 0.0, pf
+    count = 48 if search.responses.is_slow else 192
+    # Two thirds are those that a small miss would turn. The rest lie anywhere.
+    stakes = np.log(weights[rows] + 1e-300) - 8 * np.minimum(values[rows], 1e3)
+    near = rows[np.argsort(-stakes - generator.gumbel(size=len(rows)))[: 2 * count // 3]]
+    picks = np.union1d(near, generator.choice(rows, count // 3))
+    usual, best = search.scour(boxes(u[picks]))
+    # A sample that the usual search leaves unpolished counts only if it turns out to fail.
+    losses = loss(np.where(best < 0, values[picks], usual), best)
+    nearest = KDTree(u[picks]).query(u[rows])[1] if dimension else [0]
+    return float(weights[rows] @ (values[rows] < losses[nearest])), pf
