@@ -5,14 +5,28 @@ from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial import KDTree
 
 from surrel.arrays import Array
-from surrel.models.box import starting_points
+from surrel.models.search.descent import starting_points
 
 # The objective, then the slack of each constraint.
 Evaluate = Callable[[Array], Array]
 _STEP = 2e-4
 MET = -1e-4
+
+
+def shortfall(values: Array) -> float:
+    """How far a design with these values is from being allowed."""
+    return float(np.linalg.norm(np.minimum(np.nan_to_num(values[1:], nan=-1e6) - MET, 0)))
+
+
+def valleys(points: Array, heights: Array) -> Array:
+    """The rows that lie lower than their nearest neighbours, the lowest first (Törn 1992)."""
+    count = min(2 * points.shape[1] + 2, len(points))
+    neighbours = KDTree(points).query(points, [*range(1, count + 1)])[1]
+    rows = np.flatnonzero((heights <= heights[neighbours].min(axis=1)) & np.isfinite(heights))
+    return rows[np.argsort(heights[rows], kind="stable")]
 
 
 def search_design(evaluate: Evaluate, start: Array, descents: int) -> Array:
@@ -23,7 +37,7 @@ def search_design(evaluate: Evaluate, start: Array, descents: int) -> Array:
         return cached(tuple(np.clip(x, 0, 1)))
 
     def violation(x: Array) -> float:
-        return float(np.linalg.norm(np.minimum(values(x)[1:] - MET, 0)))
+        return shortfall(values(x))
 
     def rank(x: Array) -> tuple[float, float]:
         return violation(x), values(x)[0]
@@ -34,10 +48,6 @@ def search_design(evaluate: Evaluate, start: Array, descents: int) -> Array:
             np.linspace(0, 1, 13)[:, None] if len(start) == 1 else starting_points(len(start), 16)
         )
         starts = sorted([start, *spread], key=rank)[:descents]
-    scale = (
-        float(np.ptp([values(x)[0] for x in (starts[0], 1 - starts[0], 0 * start, 0 * start + 1)]))
-        or 1.0
-    )
 
     def slopes(x: Array) -> Array:
         steps = np.diag(np.where(x > 0.5, -_STEP, _STEP))
@@ -56,10 +66,12 @@ def search_design(evaluate: Evaluate, start: Array, descents: int) -> Array:
             ).x
         if violation(x) < 1e-2:
             found.append(x)
+            # A scale taken from the bounds would end the descent early where they are generous.
+            scale = float(np.abs(slopes(x)[0]).sum()) or 1.0
             x = minimize(
-                lambda x: values(x)[0] / scale,
+                lambda x, scale=scale: values(x)[0] / scale,
                 x,
-                jac=lambda x: np.ascontiguousarray(slopes(x)[0] / scale),
+                jac=lambda x, scale=scale: np.ascontiguousarray(slopes(x)[0] / scale),
                 bounds=bounds,
                 constraints=constraint,
                 method="SLSQP",

@@ -1,35 +1,51 @@
 """The best design under limits on its failure (Wang and Li, section 4)."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 
 from surrel.analysis import analyse
-from surrel.analysis.entries import CONVERGED, status
+from surrel.analysis.entries import judged, status
 from surrel.analysis.settings import Analysis
 from surrel.arrays import Array
+from surrel.checks import Check, all_passed, merged
 from surrel.errors import InputError
+from surrel.estimators.event import FAILURE_FOUND
 from surrel.expressions import Expression
 from surrel.models.failure import Failure
 from surrel.models.problem import Problem
-from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Oracle
+from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
-from surrel.study.design_search import MET, Evaluate, search_design
+from surrel.study.design_search import MET, Evaluate, search_design, shortfall, valleys
 from surrel.study.forms import OptimizeForm
-from surrel.study.limits import read_limits
+from surrel.study.limits import Reached, read_limits
 
 _CORRECTIONS = 5
+# Bounds are generous if they span so many times a design's least size.
+_WIDE = 50
+# In the unit cube: the step over which a constraint's scale is taken, and a move that is none.
+_BESIDE, _STILL = 0.05, 0.01
+_RECENTRINGS = 6
+# The designs that are tried against the best one, the valleys followed, and the gain that counts.
+_RIVALS, _VALLEYS, _GAIN = 256, 3, 2e-3
 # The objective and the constraints may be off by this share of the surrogate's tolerance.
 _OUTPUT_SHARE = 0.1
 
 
 class Optimisation:
     def __init__(
-        self, form: OptimizeForm, analyses: Mapping[str, Analysis], failure: Failure
-    ) -> None:
+        self, form: OptimizeForm, analyses: Mapping[str, Analysis], failure: Failure,
+        constants: Mapping[str, float],
+    ) -> None:  # fmt: skip
         self.form, self.analyses = form, analyses
         self.lower, self.upper = np.array(list(form.bounds.values())).T
+        start = np.abs([constants[name] for name in form.bounds])
+        # Generous bounds are searched evenly by decades, down to this size.
+        least = np.where(self.lower > 0, self.lower, start / 10)
+        self._unit = np.where((self.upper - self.lower > _WIDE * least) & (least > 0), least, 0)
         key = "optimize.maximize" if form.minimize is None else "optimize.minimize"
         with located(key):
             self.objective = Expression(form.minimize or form.maximize or "")
@@ -44,8 +60,18 @@ class Optimisation:
             self.limits = read_limits(form.limits, analyses, failure)
 
     def design(self, x: Array) -> dict[str, float]:
-        values = self.lower * (1 - x) + self.upper * x
+        """The constants at a point of the unit cube."""
+        stretched = self._stretched(self.lower) * (1 - x) + self._stretched(self.upper) * x
+        values = np.where(
+            self._unit > 0, self._unit * np.sinh(stretched * (self._unit > 0)), stretched
+        )
+        values = np.select([x <= 0, x >= 1], [self.lower, self.upper], values)
         return dict(zip(self.form.bounds, values.tolist(), strict=True))
+
+    def _stretched(self, values: Array) -> Array:
+        return np.where(
+            self._unit > 0, np.arcsinh(values / np.where(self._unit > 0, self._unit, 1)), values
+        )
 
     def extremes(self) -> list[dict[str, float]]:
         """Designs at which the study must still be valid."""
@@ -78,8 +104,9 @@ class Optimisation:
             limit.slack(near, oracle.responses(side), cap, size, seed)
             for limit, cap in zip(self.limits, caps, strict=True)
         ]
-        ends = [self._nominal(problem.fixing(design), oracle, MEAN) for design in self.extremes()]
-        scales = np.nan_to_num(np.ptp(ends, axis=0), nan=0.0, posinf=0.0)
+        beside = [x, *(x + np.diag(np.where(x > 0.5, -_BESIDE, _BESIDE)))]
+        around = [self._nominal(problem.fixing(self.design(each)), oracle, MEAN) for each in beside]
+        scales = np.nan_to_num(np.ptp(around, axis=0) / _BESIDE, nan=0.0, posinf=0.0)
         scales = np.where(scales > 0, scales, 1.0)
         scales[0] = 1.0
 
@@ -95,12 +122,37 @@ class Optimisation:
 
     def _search(self, problem: Problem, oracle: Oracle, x: Array, side: int, seed: int) -> Array:
         caps = [limit.cap for limit in self.limits]
-        # The second search samples around the failures of the first one's answer.
-        for descents in (3 if oracle.thorough else 1, 0):
-            x = search_design(self._evaluator(problem, oracle, x, side, caps, seed), x, descents)
+        near = partial(self._evaluator, problem, oracle, side=side, caps=caps, seed=seed)
+
+        def descend(x: Array) -> Array:
+            """Each descent samples around the failures of the last one's answer."""
+            for _ in range(_RECENTRINGS):
+                x, last = search_design(near(x), x, 0), x
+                if np.abs(x - last).max() < _STILL * (1 if oracle.thorough else 10):
+                    break
+            return x
+
+        x = descend(search_design(near(x), x, 3 if oracle.thorough else 1))
+        rivals = self._rivals(problem, oracle, near(x), x) if oracle.thorough else ()
+        best = near(x)(x)
+        for rival in map(descend, rivals):
+            values = near(rival)(rival)
+            gap, own = (max(shortfall(each) - 1e-2, 0) for each in (values, best))
+            if (gap, values[0] + _GAIN * abs(values[0])) < (own, best[0]):
+                x, best = rival, values
         return x
 
-    def _doubts(self, case: Problem, oracle: Oracle) -> tuple[str, ...]:
+    def _rivals(self, problem: Problem, oracle: Oracle, evaluate: Evaluate, x: Array) -> Array:
+        """Of many designs with a better objective, those in other valleys of the shortfall."""
+        spread, best = qmc.Sobol(len(x), seed=1).random(_RIVALS), evaluate(x)
+        if shortfall(best) < 1e-2:
+            goals = [self._nominal(problem.fixing(self.design(e)), oracle, MEAN)[0] for e in spread]
+            spread = spread[np.array(goals) < best[0]]
+        points = np.vstack([x, spread])
+        rows = valleys(points, np.array([shortfall(evaluate(each)) for each in points]))
+        return points[rows[rows > 0][:_VALLEYS]]
+
+    def _doubts(self, case: Problem, oracle: Oracle) -> Checks:
         """The objective and the constraints must be sure too, where they come from the solver."""
         if not (oracle.tolerance and self._uses_outputs(case)):
             return ()
@@ -118,28 +170,31 @@ class Optimisation:
 
     def solve(self, problem: Problem, oracle: Oracle, seed: int) -> dict[str, Any]:
         start = np.array([problem.variables.constants[name] for name in self.form.bounds])
-        x = np.clip((start - self.lower) / (self.upper - self.lower), 0, 1)
-        warnings: list[str] = []
+        lower, upper = self._stretched(self.lower), self._stretched(self.upper)
+        x = np.clip((self._stretched(start) - lower) / (upper - lower), 0, 1)
+        detail = f"Of {_RIVALS} designs spread over the bounds, none led to a better one."
+        check = Check("better design", True, detail)
         if oracle.tolerance:
             # A better design can hide only where the surrogate's optimistic edge allows one.
             x = self._search(problem, oracle, x, OPTIMISTIC, seed)
             case = problem.fixing(self.design(x))
-            doubted = [limit.reached(case, oracle, seed)[1] for limit in self.limits]
-            if self._doubts(case, oracle) or any(doubted):
+            doubted = [limit.reached(case, oracle, seed).needs_runs for limit in self.limits]
+            if not all_passed(self._doubts(case, oracle)) or any(doubted):
                 if not oracle.thorough:
                     return {"status": status(False), "analyses": {}}
-                warnings.append(
+                detail = (
                     "Refinement stopped before a better design was ruled out; raise "
                     "surrogate.max_runs, or see the analysis's warnings."
                 )
+                check = Check("better design", False, detail)
         x, reached = self._settle(
             problem, oracle, self._search(problem, oracle, x, MEAN, seed), seed
         )
-        return self._report(problem.fixing(self.design(x)), x, reached, oracle, seed, warnings)
+        return self._report(problem.fixing(self.design(x)), x, reached, oracle, seed, check)
 
     def _settle(
         self, problem: Problem, oracle: Oracle, x: Array, seed: int
-    ) -> tuple[Array, list[float | None]]:
+    ) -> tuple[Array, list[Reached]]:
         """Shift the caps until each limit holds by its own analysis, and binding ones only just."""
         caps, limits = np.array([limit.cap for limit in self.limits]), self.limits
         wanted, best = caps.copy(), None
@@ -147,9 +202,9 @@ class Optimisation:
             if attempt:
                 x = search_design(self._evaluator(problem, oracle, x, MEAN, list(caps), seed), x, 0)
             reached = [
-                limit.reached(problem.fixing(self.design(x)), oracle, seed)[0] for limit in limits
+                limit.reached(problem.fixing(self.design(x)), oracle, seed) for limit in limits
             ]
-            ratios = np.array([np.nan if each is None else each for each in reached]) / wanted
+            ratios = np.array([each.steering for each in reached], dtype=float) / wanted
             slacks = self._evaluator(problem, oracle, x, MEAN, list(caps), seed)(x)[
                 1 : 1 + len(caps)
             ]
@@ -167,10 +222,10 @@ class Optimisation:
         return best
 
     def _report(
-        self, case: Problem, x: Array, reached: list[float | None], oracle: Oracle, seed: int,
-        warnings: list[str],
+        self, case: Problem, x: Array, reached: list[Reached], oracle: Oracle, seed: int,
+        searched: Check,
     ) -> dict[str, Any]:  # fmt: skip
-        warnings += self._doubts(case, oracle)
+        checks = [searched, *self._doubts(case, oracle)]
         analyses = {name: analyse(case, each, oracle, seed) for name, each in self.analyses.items()}
         objective, *slacks = self._nominal(case, oracle, MEAN)
         values = {
@@ -180,34 +235,50 @@ class Optimisation:
         limits = {
             limit.name: {
                 "limit": limit.cap,
-                "value": value,
-                "met": value is not None and value <= limit.cap,
+                "value": found.value,
+                "met": found.trusted and found.value is not None and found.value <= limit.cap,
+                "trusted": found.trusted,
             }
-            for limit, value in zip(self.limits, reached, strict=True)
+            for limit, found in zip(self.limits, reached, strict=True)
         }
         constraints = {
             each.text: {"slack": slack, "met": bool(slack >= 10 * MET * each.size(values))}
             for each, slack in zip(self.constraints, slacks, strict=True)
         }
         unmet = [name for name, each in (limits | constraints).items() if not each["met"]]
-        if unmet:
-            warnings.append(
-                f"No design was found that meets {', '.join(unmet)}, so the problem seems "
-                "infeasible. The one given comes nearest; widen the bounds, or relax a limit."
-            )
+        checks.append(
+            _limits_check(unmet, [n for n, each in limits.items() if not each["trusted"]])
+        )
         # An analysis that finds no failure at all is no obstacle to a design.
         least = min(limit.cap for limit in self.limits)
-        settled = all(
-            each["status"] == CONVERGED or (each.get("pf_is_bound") and each["pf"] < least)
+        own = merged(
+            Check(**check)
             for each in analyses.values()
+            for check in each["checks"]
+            if not (check["name"] == FAILURE_FOUND and each.get("pf", 1) < least)
         )
+        if not all_passed(own):
+            checks.append(Check("analyses", False, "An analysis of this design has not converged."))
         return {
-            "status": status(settled and not warnings),
+            **judged(checks),
             "feasible": not unmet,
             "values": self.design(x),
             "objective": objective * (-1 if self.form.minimize is None else 1),
             "limits": limits,
             "constraints": constraints,
             "analyses": analyses,
-            "warnings": warnings,
         }
+
+
+def _limits_check(unmet: list[str], untrusted: list[str]) -> Check:
+    if untrusted:
+        return Check("limits", False, (
+            f"The figure for {', '.join(untrusted)} failed a check, so the design is not known to "
+            "meet that limit; see the analysis's warnings."
+        ))  # fmt: skip
+    if unmet:
+        return Check("limits", False, (
+            f"No design was found that meets {', '.join(unmet)}, so the problem seems "
+            "infeasible. The one given comes nearest; widen the bounds, or relax a limit."
+        ))  # fmt: skip
+    return Check("limits", True, "The design meets every limit and constraint.")
