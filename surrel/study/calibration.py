@@ -1,20 +1,22 @@
 """Fuzzy constants from interval or fuzzy measurements, after Pownuk."""
 
 import json
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from surrel.analysis.entries import status
+from surrel.analysis.entries import judged
 from surrel.arrays import Array
+from surrel.checks import Check, all_passed
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
 from surrel.files.tables import read_table
 from surrel.models.failure import Failure
 from surrel.models.problem import Problem, Responses
-from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
+from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
 from surrel.solvers import Solver
 from surrel.study.fitting import Extreme, LeastSquares
@@ -27,6 +29,9 @@ MAX_ROWS = 10_000
 _MOST_LEVELS = 12
 # A cut's ends may be off by this share of the surrogate's tolerance, times the widest cut.
 _WIDTH_SHARE = 0.1
+# A fit misses its data if it lies outside them by more than their width, and by this share of
+# their spread. Less may be the scatter between specimens.
+_MISSED_SHARE = 0.25
 
 
 class Calibration:
@@ -150,13 +155,15 @@ class Calibration:
         model, noisy = partial(self._predict, responses), bool(self.problem.outputs)
         starts = 0 if rough else 1 if responses.expensive else 4
         fitter = LeastSquares(model, start, bounds, noisy, starts)
-        fitter.centre_on(np.array([each.nominal for each in self.observations]))
+        ranges = np.array([self._range(name, 10.0) for name in self.form.constants]).T
+        observed = np.array([each.nominal for each in self.observations])
+        fitter.centre_on(observed, None if responses.expensive else ranges)
         return fitter
 
     def _ends(self, fitter: LeastSquares, level: float) -> list[tuple[Extreme, Extreme]]:
         return fitter.extremes(*np.array([each.cut(level) for each in self.observations]).T)
 
-    def _check(self, oracle: Oracle, levels: Array) -> tuple[tuple[str, ...], Any, Array, Array]:
+    def _check(self, oracle: Oracle, levels: Array) -> tuple[Checks, Any, Array, Array]:
         """Carry the surrogate's error at the extreme fits over to the constants."""
         fitter = self._fitter(oracle.responses(), rough=not oracle.thorough)
         ends = [self._ends(fitter, level) for level in np.unique(levels[[0, -1]])]
@@ -185,7 +192,7 @@ class Calibration:
 
     def solve(self, oracle: Oracle) -> dict[str, Any]:
         own, points = self._levels(), None
-        doubts: tuple[str, ...] = ()
+        doubts: Checks = ()
         reported = np.unique(self.form.alphas or own)
         levels = np.unique([*own, *reported])
         if oracle.tolerance:
@@ -197,9 +204,9 @@ class Calibration:
         cuts = np.array(
             [[[e.constants[j] for e in pair] for j, pair in enumerate(cut)] for cut in ends]
         )
-        if points and not doubts:
+        if points and all_passed(doubts):
             misfit = float(np.max(np.abs(cuts[0] - widest) / (4 * allowed[:, None])))
-            doubts = oracle.vouch(
+            doubts += oracle.vouch(
                 self.problem, points, np.zeros(len(next(iter(points.values())))), misfit
             )
         # Round-off must not let a higher cut stick out of a lower one.
@@ -214,23 +221,31 @@ class Calibration:
             }
             for j, name in enumerate(self.form.constants)
         }
-        faults = [*doubts, *self._faults(fitter, cuts[0])]
-        summary = {
-            "status": status(not faults),
-            "warnings": faults + self._notes(fitter, levels[0]),
-        }
+        checks = [*doubts, *self._checks(fitter, cuts[0], levels[0])]
+        summary = judged(checks, self._notes(fitter, levels[0]))
         return {"constants": constants, "calibration": summary}
 
-    def _faults(self, fitter: LeastSquares, widest: Array) -> list[str]:
-        faults = []
-        if not fitter.is_determined():
-            faults.append(
-                "The data cannot tell the constants apart; fit fewer, or vary the conditions."
-            )
+    def _checks(self, fitter: LeastSquares, widest: Array, level: float) -> Iterator[Check]:
+        if fitter.is_determined():
+            yield Check("determined", True, "The data tell the constants apart.")
+        else:
+            cure = "fit fewer, or vary the conditions"
+            yield Check("determined", False, f"The data cannot tell the constants apart; {cure}.")
         touching = np.isclose(widest, fitter.bounds.T, rtol=1e-5, atol=0).any(axis=1)
-        for name in np.array(list(self.form.constants))[touching]:
-            faults.append(f"The fit of {name} reaches its bound; set wider calibrate.bounds.")
-        return faults
+        if names := ", ".join(np.array(list(self.form.constants))[touching]):
+            cure = "set wider calibrate.bounds"
+            yield Check("bounds", False, f"The fit of {names} reaches its bound; {cure}.")
+        lower, upper = np.array([each.cut(level) for each in self.observations]).T
+        predicted = fitter.model(fitter.start[None])[0]
+        miss = np.sqrt(np.mean((predicted - np.clip(predicted, lower, upper)) ** 2))
+        spread, width = np.std((lower + upper) / 2), np.mean(upper - lower)
+        if miss <= max(width, _MISSED_SHARE * spread, 1e-4 * np.abs(predicted).mean()):
+            yield Check("fit", True, f"The fit lies outside the data by {miss:.2g}, as an RMS.")
+        else:
+            yield Check("fit", False, (
+                f"The best fit misses the data by {miss:.3g} as an RMS, where they spread by "
+                f"{spread:.3g}; check the model, its starting values and its bounds."
+            ))  # fmt: skip
 
     def _notes(self, fitter: LeastSquares, level: float) -> list[str]:
         lower, upper = np.array([each.cut(level) for each in self.observations]).T

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares, minimize
+from scipy.stats import qmc
 
 from surrel.arrays import Array
+from surrel.study.design_search import valleys
 
 # From rows of constants to rows of predictions.
 Model = Callable[[Array], Array]
 _TRIALS = 6
+_SPREAD_STARTS, _VALLEYS, _PLAINLY_BETTER = 1024, 6, 0.8
 
 
 class Extreme(NamedTuple):
@@ -34,11 +37,11 @@ class LeastSquares:
         ahead, behind = np.split(self.model(constants + np.vstack([steps, -steps])), 2)
         return np.nan_to_num((ahead - behind).T / (2 * self._step))
 
-    def fit(self, observed: Array) -> Array:
+    def fit(self, observed: Array, start: Array | None = None) -> Array:
         size = float(np.abs(observed).max()) or 1.0
         found = least_squares(
             lambda x: (self.model((x * self.scale)[None])[0] - observed) / size,
-            self.start / self.scale,
+            (self.start if start is None else start) / self.scale,
             jac=lambda x: self._jacobian(x * self.scale) / size,
             bounds=self.bounds / self.scale,
             xtol=1e-5 if self.noisy else 1e-10,
@@ -48,9 +51,24 @@ class LeastSquares:
         )
         return found.x * self.scale
 
-    def centre_on(self, observed: Array) -> Array:
-        """Fit, and start all later fits from there."""
+    def _misfits(self, constants: Array, observed: Array) -> Array:
+        return np.nan_to_num(((self.model(constants) - observed) ** 2).sum(axis=1), nan=np.inf)
+
+    def centre_on(self, observed: Array, ranges: Array | None) -> Array:
+        """Fit, also from other valleys of the misfit within `ranges`; later fits start there."""
         self.start = self.fit(observed)
+        if ranges is not None:
+            cube = qmc.Sobol(len(self.start), seed=0).random(_SPREAD_STARTS)
+            spread = ranges[0] + cube * (ranges[1] - ranges[0])
+            if np.all(ranges[0] * ranges[1] > 0):  # half of them evenly over the decades
+                spread[::2] = ranges[0] * (ranges[1] / ranges[0]) ** cube[::2]
+            misfits = self._misfits(spread, observed)
+            rows = valleys((spread - ranges[0]) / (ranges[1] - ranges[0]), misfits)[:_VALLEYS]
+            fits = np.array([self.start, *(self.fit(observed, spread[row]) for row in rows)])
+            misfits = self._misfits(fits, observed) + 1e-12 * (observed @ observed)
+            # The start's own valley stands, unless another is plainly better.
+            misfits[0] *= _PLAINLY_BETTER
+            self.start = fits[misfits.argmin()]
         self.scale = np.maximum(np.abs(self.start), 1e-3 * self.scale)
         return self.start
 
