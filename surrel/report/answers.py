@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from surrel.analysis.entries import CONVERGED
 from surrel.report.cases import assignments, counted, reading, sentences, shown_case
-from surrel.report.summary import Entry, all_warnings, headline, number
+from surrel.report.summary import Entry, all_warnings, headline, is_infeasible, number
 from surrel.study.plan import Plan
 from surrel.study.runner import Findings
 
@@ -66,7 +66,7 @@ def verdict(result: Entry) -> Verdict:
     def among(hits: int) -> str:
         return f" in {hits} of {counted(len(cases), 'case')}" if "sweep" in result else ""
 
-    if hits := sum(not case["optimum"]["feasible"] for case in cases if "optimum" in case):
+    if hits := sum(is_infeasible(case["optimum"]) for case in cases if "optimum" in case):
         text = "No design within the bounds meets every limit; the one shown only comes nearest."
         return Verdict("bad", f"Infeasible{among(hits)}", sentences(text, warned))
     if result["status"] != CONVERGED:
@@ -115,14 +115,15 @@ def _constant(name: str, constant: Entry, calibration: Entry) -> Answer:
 
 
 def _design(optimum: Entry, plan: Plan) -> Answer:
-    form, feasible = plan.form.optimize, optimum["feasible"]
+    form, feasible = plan.form.optimize, not is_infeasible(optimum)
     assert form
     goal = f"{'least' if form.minimize else 'greatest'} {form.minimize or form.maximize}"
+    meets = " that meets" if optimum["feasible"] else "; it is not known to meet"
     return Answer(
         "best design" if feasible else "nearest design",
         assignments(optimum["values"]),
         [f"objective = {number(optimum['objective'], 6)}"],
-        f"The design found with the {goal} that meets every limit."
+        f"The design found with the {goal}{meets} every limit."
         if feasible
         else "This design breaks a limit. It comes nearest to meeting them within the bounds.",
         flags(optimum) if feasible else ["infeasible"],
@@ -153,6 +154,8 @@ def _details(entry: Entry) -> Iterator[str]:
     if "cuts_interval" in entry:
         _, lower, upper = entry["cuts_interval"][0]
         yield f"with the error of each end, {number(lower)} to {number(upper)}"
+    if "worst_case" in entry:
+        yield f"the worst case in the cuts is {entry['worst_case']}"
     if entry.get("beta") is not None:
         yield f"reliability index β = {entry['beta']:.3f}"
     if entry.get("possibility_min", 0) != entry.get("possibility", 0):

@@ -24,6 +24,7 @@ def page(findings: Findings) -> str:
         plots=plots(findings),
         inputs=tables.inputs(findings),
         question=list(tables.question(findings.plan)),
+        checks=tables.checks(result),
         modes=tables.modes(result),
         design_points=tables.design_points(result),
         failed_runs=tables.failed_runs(findings),

@@ -35,6 +35,11 @@ def headline(entry: Entry) -> str:
     return f"pf = {number(entry['pf'])}{interval}{beta}"
 
 
+def is_infeasible(optimum: Entry) -> bool:
+    """As opposed to a design whose limits are in doubt."""
+    return not optimum["feasible"] and all(each["trusted"] for each in optimum["limits"].values())
+
+
 def summary(result: Entry) -> str:
     lines = [result["title"]] if result["title"] else []
     for name, constant in result.get("constants", {}).items():
@@ -51,7 +56,8 @@ def summary(result: Entry) -> str:
         flag = "" if case["status"] == "converged" else "  NOT CONVERGED"
         lines.append(f"{_values(case['values'])}:  {best}{answers}{flag}")
     if optimum := result.get("optimum"):
-        label = "Optimum" if optimum["feasible"] else "INFEASIBLE; the nearest design"
+        label = "INFEASIBLE; the nearest design" if is_infeasible(optimum) else "Optimum"
+        label += "" if optimum["feasible"] or is_infeasible(optimum) else ", NOT SHOWN TO BE SAFE"
         lines.append(
             f"{label}: {_values(optimum['values'])}, objective {number(optimum['objective'], 6)}"
         )
@@ -103,6 +109,8 @@ def _values(values: Mapping[str, float]) -> str:
 
 
 def _details(entry: Entry) -> Iterator[str]:
+    if "worst_case" in entry:
+        yield f"worst case: {entry['worst_case']}"
     if entry.get("reliability_central") is not None:
         central, ultimate = (
             number(entry[f"reliability_{key}"], 6) for key in ("central", "ultimate")

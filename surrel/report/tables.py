@@ -7,7 +7,7 @@ import numpy as np
 
 from surrel.report.answers import flags
 from surrel.report.cases import assignments, counted, shown_case
-from surrel.report.summary import Entry, headline, number
+from surrel.report.summary import Entry, headline, is_infeasible, number
 from surrel.study.plan import Plan
 from surrel.study.runner import Findings
 from surrel.variables import forms
@@ -131,7 +131,7 @@ def _sweep_cells(case: Entry) -> Iterator[str]:
     if optimum := case.get("optimum"):
         yield from (assignments(optimum["values"]), number(optimum["objective"], 6))
     yield from map(headline, case["analyses"].values())
-    yield "infeasible" if optimum and not optimum["feasible"] else (*flags(case), "converged")[0]
+    yield "infeasible" if optimum and is_infeasible(optimum) else (*flags(case), "converged")[0]
 
 
 def limits(findings: Findings) -> Table:
@@ -165,6 +165,19 @@ def modes(result: Entry) -> Table:
     ]
     head = ["Analysis", "Mode", "pf alone", "Possibility alone", "Share of failures"]
     return _without_empty_columns(head, rows)
+
+
+def checks(result: Entry) -> Table:
+    """Every check behind the status of the case that is shown."""
+    case = shown_case(result)
+    parts = [("calibration", result.get("calibration")), ("design", case.optimum)]
+    rows = [
+        [name, check["name"], "passed" if check["passed"] else "FAILED", check["detail"]]
+        for name, entry in [*parts, *case.analyses.items()]
+        for check in (entry["checks"] if entry else ())
+    ]
+    marked = [index for index, row in enumerate(rows) if row[2] != "passed"]
+    return Table(["Of", "Check", "Outcome", "Found"], rows, marked)
 
 
 def design_points(result: Entry) -> Table:

@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from surrel.arrays import Array
 from surrel.estimators.proposal import search
-from surrel.models.box import LADDER
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
 from surrel.models.reductions import LEVEL, universal
@@ -95,8 +94,6 @@ class Section:
 def _typical_failure(margin: Margin, generator: np.random.Generator) -> tuple[Array, bool]:
     if not margin.dimension:
         return np.empty(0), bool(margin(np.empty((1, 0)))[0] < 0)
-    # The place need not be exact, so the search of each box is a light one.
-    margin.plan = margin.plan._replace(effort=min(margin.plan.effort, LADDER[1]))
     proposal = search(margin, margin.dimension, _SAMPLES, generator).proposal
     u, weights = proposal.draw(8 * _SAMPLES, generator)
     margins = margin(u)
