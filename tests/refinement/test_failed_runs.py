@@ -93,10 +93,10 @@ def test_bare_solver_steps_around_scattered_failures(run):
         solver=lambda a, b: np.nan if unlucky(a, b) else margin(a, b),
         failure="y",
         surrogate="none",
-        analysis={"method": "importance", "cov": 0.05},
+        analysis={"method": "importance", "cov": 0.03},
     )
     assert result["solver_runs"]["failed"] > 100
-    assert result.pf == pytest.approx(PF, rel=0.2)
+    assert result.pf == pytest.approx(PF, rel=0.1)
 
 
 @pytest.mark.parametrize("on_failure", ["unknown", "fails"])

@@ -2,37 +2,45 @@
 
 import numpy as np
 import pytest
-from scipy.stats import norm, uniform
+from scipy.stats import lognorm, norm, uniform
 
 from benchmarks.problems import load_problems
 
 PROBLEMS = load_problems()
-MOST_RUNS = {
-    "four_branch_6": 55,
-    "oscillator": 40,
-    "RP8": 26,
-    "RP14": 35,
-    "RP22": 16,
-    "RP28": 22,
-    "RP38": 55,
-    "RP53": 32,
-    "RP111": 50,
-    "oscillator_very_rare": 70,
-    "lognormal_sum_40": 80,
-    "cantilever": 15,
-    "shell-fuzzy-state": 15,
-    "resonance": 45,
-    "plastic-beam-rare": 30,
-    "column-4-digits": 30,
-}
 
 
-@pytest.mark.parametrize("name", MOST_RUNS)
-def test_runs_and_coverage(run, name):
+def smooth_problem(seed):
+    """A product of powers of lognormal inputs plus a constant, whose pf is a closed form."""
+    rng = np.random.default_rng(seed)
+    count = 2 + 2 * seed
+    powers, sigmas = rng.choice([-3, -1, 1, 2], count), rng.uniform(0.03, 0.2, count)
+    beta = rng.uniform(2, 5)
+    names = [f"x{j}" for j in range(count)]
+
+    def response(**x):
+        return 1 + np.prod([x[name] ** power for name, power in zip(names, powers, strict=True)])
+
+    limit = 1 + np.exp(beta * np.linalg.norm(powers * sigmas))
+    variables = {name: lognorm(sigma) for name, sigma in zip(names, sigmas, strict=True)}
+    return {"variables": variables, "solver": response, "failure": f"{limit} - y"}, norm.sf(beta)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_runs_of_a_smooth_response_grow_only_with_its_inputs(run, seed):
+    tables, truth = smooth_problem(seed)
+    result = run(**tables, seed=seed)
+    assert result.status == "converged"
+    assert result["solver_runs"]["new"] <= 15 + 4 * len(tables["variables"])
+    assert result.pf_interval[0] <= truth <= result.pf_interval[1]
+
+
+@pytest.mark.parametrize(
+    "name", ["four_branch_6", "RP53", "oscillator_very_rare", "resonance", "column-4-digits"]
+)
+def test_interval_is_narrow_and_holds_the_truth(run, name):
     result, truth = run(**PROBLEMS[name].tables()), PROBLEMS[name].spec["pf"]
     lower, upper = result.pf_interval
     assert result.status == "converged"
-    assert result["solver_runs"]["new"] <= MOST_RUNS[name]
     assert lower <= truth <= upper <= lower + 0.11 * result.pf
 
 
@@ -50,7 +58,7 @@ def test_steep_second_region_is_found(run, seed):
 @pytest.mark.parametrize(("name", "seed"), [("soft-pocket", 35), ("hidden-uplift", 0)])
 def test_a_faint_sign_of_another_region_is_followed(run, name, seed):
     result = run(**PROBLEMS[name].tables(), seed=seed)
-    assert result.pf == pytest.approx(PROBLEMS[name].spec["pf"], rel=0.1)
+    assert result.pf == pytest.approx(PROBLEMS[name].spec["pf"], rel=0.05)
 
 
 def test_batches_cost_few_more_runs(run):

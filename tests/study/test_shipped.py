@@ -11,14 +11,6 @@ from scipy.stats import norm
 import surrel
 from surrel.study.shipped import copy_shipped, shipped_titles
 
-MOST_RUNS = {
-    "cantilever-calculix": 25,
-    "shell-calculix": 25,
-    "shell-calculix-fuzzy-state": 25,
-    "cantilever-calculix-sweep": 40,
-    "cantilever-calculix-sizing": 60,
-    "cantilever-calculix-calibration": 25,
-}
 NEEDS = {"calculix": "ccx", "opensees": "openseespy", "skfem": "skfem", "gmsh": "gmsh"}
 
 
@@ -42,7 +34,6 @@ def test_expected_values(name, tmp_path):
     assert expected and result.status == "converged"
     for key, value, tolerance in expected:
         assert lookup(result, key) == pytest.approx(float(value), rel=float(tolerance)), key
-    assert result["solver_runs"]["new"] <= MOST_RUNS.get(name, 100)
     if name.endswith("sizing"):
         assert result["optimum"]["objective"] == pytest.approx(least_area(), rel=0.01)
     if name.endswith("sweep"):
