@@ -1,6 +1,5 @@
 """The command line. Its work is imported only when a command runs, so that help is instant."""
 
-import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import click
 
 from surrel.errors import SurrelError
+from surrel.system import print_any_script, quoted
 
 _PATH = click.Path(path_type=Path, readable=False)
 _study = click.argument("study", type=_PATH)
@@ -125,7 +125,7 @@ def init(name: str | None, folder: Path | None, deck: Path | None) -> None:
             raise click.UsageError("with --from, give a folder at most")
         study, said = draft_study(deck, Path(name or "."))
         click.echo("\n".join(said))
-        click.echo(f"Next: surrel check {shlex.quote(str(study))}")
+        click.echo(f"Next: surrel check {quoted(str(study))}")
         return
     if name is None:
         titles = shipped_titles()
@@ -134,7 +134,7 @@ def init(name: str | None, folder: Path | None, deck: Path | None) -> None:
         return
     paths = copy_shipped(name, folder or Path())
     click.echo(f"Copied {', '.join(map(str, paths))}")
-    click.echo(f"Next: surrel run {shlex.quote(str(paths[0]))}")
+    click.echo(f"Next: surrel run {quoted(str(paths[0]))}")
 
 
 @surrel.command()
@@ -144,9 +144,7 @@ def schema() -> int:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        # A Windows console or an ASCII locale has no β.
-        getattr(stream, "reconfigure", dict)(errors="replace")
+    print_any_script()
     try:
         status = surrel.main(arguments, "surrel", standalone_mode=False)
     except SurrelError as error:

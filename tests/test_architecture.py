@@ -5,7 +5,7 @@ import surrel
 
 # Each part imports only those before it.
 ORDER = [
-    "errors", "arrays", "checks", "progress", "schema", "expressions", "files", "solvers",
+    "errors", "system", "arrays", "checks", "progress", "schema", "expressions", "files", "solvers",
     "campaign", "variables", "estimators", "models", "surrogates", "refinement", "analysis",
     "study", "report", "api", "commands", "cli", "__init__", "__main__",
 ]  # fmt: skip

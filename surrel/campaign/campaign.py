@@ -23,6 +23,7 @@ from surrel.errors import InputError, SolverError
 from surrel.progress import Progress
 from surrel.solvers import Solver
 from surrel.solvers.base import Terminated, distinct_notes
+from surrel.system import ending_signals
 
 # Old values are worth confirming if they lie within this ratio, and below this size: a skipped
 # mode gives a buckling factor several times too high, and a huge one is round-off.
@@ -208,10 +209,9 @@ def _terminable() -> Iterator[None]:
     def terminate(number: int, _frame: object) -> None:
         raise Terminated(128 + number)
 
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     in_main = threading.current_thread() is threading.main_thread()
     numbers = [
-        number for number in numbers if in_main and signal.getsignal(number) == signal.SIG_DFL
+        each for each in ending_signals() if in_main and signal.getsignal(each) == signal.SIG_DFL
     ]
     for number in numbers:
         signal.signal(number, terminate)

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from surrel.campaign.journal import sync_folder
 from surrel.campaign.records import Run, Series
 from surrel.errors import InputError
+from surrel.system import sync, sync_folder
 
 FORMAT = 1
 _TEXTS = ("status", "reason", "folder", "purpose")
@@ -78,8 +77,7 @@ def write(path: Path, changed: Mapping[str, Series]) -> None:
 def _save(path: Path, image: bytes) -> None:
     with path.open("wb") as file:
         file.write(image)
-        file.flush()
-        os.fsync(file.fileno())
+        sync(file)
 
 
 def _copy_others(path: Path, solvers: Any, changed: Mapping[str, Series]) -> None:

@@ -1,12 +1,12 @@
 """The cache's journal: one checksummed line for each store, on the disk before it returns."""
 
 import json
-import os
 import zlib
 from pathlib import Path
 from typing import Any
 
 from surrel.errors import InputError
+from surrel.system import sync, sync_folder
 
 
 def append(path: Path, entry: Any, offset: int) -> int:
@@ -18,8 +18,7 @@ def append(path: Path, entry: Any, offset: int) -> int:
         if file.tell() > offset:
             file.truncate(offset)
         file.write(line)
-        file.flush()
-        os.fsync(file.fileno())
+        sync(file)
     if offset == 0:
         sync_folder(path.parent)
     return offset + len(line)
@@ -45,15 +44,3 @@ def read(path: Path, offset: int) -> tuple[list[Any], int]:
         entries.append(json.loads(body))
         offset += len(line) + 1
     return entries, offset
-
-
-def sync_folder(folder: Path) -> None:
-    """Make a new or renamed file outlast a power cut, where the file system can."""
-    try:
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError:
-        return

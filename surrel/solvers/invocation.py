@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -16,6 +15,7 @@ from surrel.solvers.bundle import Bundle, local_name
 from surrel.solvers.fingerprint import file_digest
 from surrel.solvers.settings import SolverSettings
 from surrel.solvers.templates import Template
+from surrel.system import which
 
 PYTHON = "{python}"
 
@@ -50,6 +50,8 @@ class Command:
         self.bundle, self.templates = workload.bundle, workload.templates
         self.recipe: list[Any] = []
         first, *rest = words = getattr(settings, key)
+        if "\0" not in first and (own := which(str(self.folder / first))):
+            first += Path(own).name[len(Path(first).name) :]  # the .bat that Windows implies
         self.program = self._program(first)
         start = first if first == PYTHON or self.program else self._word(first)
         self.words = [Template(f"solver.{key}", w) for w in [start, *map(self._word, rest)]]
@@ -134,7 +136,7 @@ def result_files(settings: SolverSettings) -> set[str]:
 
 def find_program(name: str, folder: Path, cure: str) -> Path:
     """A program by its path from the study's folder, or by its name on the PATH."""
-    found = "\0" not in name and shutil.which(folder / name if Path(name).name != name else name)
+    found = "\0" not in name and which(str(folder / name) if Path(name).name != name else name)
     if not found:
         raise SolverError(f"the program '{name}' was not found, or is not executable; {cure}")
     return Path(found).absolute()
@@ -143,7 +145,7 @@ def find_program(name: str, folder: Path, cure: str) -> Path:
 def launch(program: Path, arguments: Sequence[str], folder: Path, printed: str = STDOUT) -> str:
     """Run to the end, printing into the folder. Returns what went wrong, if anything did."""
     # Another machine may keep the same program elsewhere.
-    path = str(program) if program.exists() else shutil.which(program.name)
+    path = str(program) if program.exists() else which(program.name)
     if path is None:
         raise SolverError(f"the program '{program}' is missing on a worker; install it there")
     with (folder / printed).open("wb") as out, (folder / STDERR).open("wb") as errors:

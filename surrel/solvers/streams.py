@@ -1,7 +1,6 @@
 """Where a Python solver's printing goes. Descriptors are moved, as compiled code uses those."""
 
 import contextlib
-import ctypes
 import os
 import sys
 import threading
@@ -9,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from surrel.solvers.base import STDERR, STDOUT
+from surrel.system import flush_compiled_code
 
 # The streams belong to the whole process, so two threads may not move them at once.
 _moving = threading.RLock()
@@ -40,5 +40,4 @@ def _flush() -> None:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError, ValueError, AttributeError):
             stream.flush()
-    if os.name == "posix":
-        ctypes.CDLL(None).fflush(None)
+    flush_compiled_code()

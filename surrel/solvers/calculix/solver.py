@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -24,6 +23,7 @@ from surrel.solvers.fingerprint import digest, file_digest
 from surrel.solvers.invocation import Workload, find_program, launch
 from surrel.solvers.program import ProgramSolver, preparation
 from surrel.solvers.settings import Reader, SolverSettings
+from surrel.system import which
 
 _NO_COLLAPSE = (
     "a run carried its whole load, so its load factor of 1 is only a lower bound; raise the load "
@@ -148,8 +148,9 @@ class CalculixSolver(ProgramSolver):
 
 def _default_program() -> str:
     """`ccx`, or the newest of the numbered programs that CalculiX's own builds install."""
-    if shutil.which("ccx"):
-        return "ccx"
+    # The last two are the names of the Windows builds that come with PrePoMax.
+    if name := next(filter(which, ("ccx", "ccx_dynamic", "ccx_static")), None):
+        return name
     found = [path.name for entry in os.get_exec_path() for path in Path(entry).glob("ccx_[0-9]*")]
     return max(found, default="ccx", key=lambda name: list(map(int, re.findall(r"\d+", name))))
 
