@@ -199,6 +199,11 @@ def _new_pool(ledger: Ledger, settings: RunSettings, progress: Progress) -> Pool
     workers = settings.workers or 1
     if callable(solver.settings.python) and workers == 1 and not solver.settings.timeout:
         return InProcess(solver, settings.threads)
+    from joblib import cpu_count
+
+    # Unlike the system's own count, this one heeds a container's or a batch job's share.
+    if (wanted := workers * (settings.threads or 1)) > (cores := cpu_count()):
+        progress.say(f"run.workers and run.threads ask for {wanted} cores, and there are {cores}")
     return Processes(solver, settings.threads, workers)
 
 
