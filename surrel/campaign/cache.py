@@ -8,15 +8,15 @@ import errno
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from surrel.campaign import hdf5, journal
+from surrel.campaign.lock import Lock
 from surrel.campaign.records import Run, Series
 from surrel.errors import InputError
 
-_LOCK_SECONDS = 600
 # Folds take longer as the cache grows, so they are spaced to take a fixed share of the time.
 _FOLD_SHARE = 0.02
 _FOLD_SECONDS = 2.0
@@ -30,7 +30,7 @@ class Cache:
         self.path = path
         self.version = 0
         """Changes whenever the content may have."""
-        self._mutex = threading.RLock()
+        self._mutex, self._lock = threading.RLock(), Lock(self._beside("lock"))
         self._index: dict[str, dict[str, Any]] = {}
         self._loaded: dict[str, Series] = {}
         self._unfolded: set[str] = set()
@@ -99,28 +99,13 @@ class Cache:
                 yield
                 return
             try:
-                with self._file_lock(self.path, writing):
+                # Looking at a study leaves no file behind.
+                shared = writing or self.path.exists() or self._beside("journal").exists()
+                with self._lock.held(writing) if shared else nullcontext():
                     self._catch_up(self.path)
                     yield
             except OSError as error:
                 raise disk_error(error, self.path) from None
-
-    @contextmanager
-    def _file_lock(self, path: Path, writing: bool) -> Iterator[None]:
-        from filelock import FileLock
-
-        lock = FileLock(self._beside("lock"), timeout=_LOCK_SECONDS)
-        # Looking at a study leaves no file behind, and works in a read-only folder.
-        if writing or path.exists() or self._beside("journal").exists():
-            try:
-                lock.acquire(poll_interval=0.002)
-            except OSError as error:
-                if writing or error.errno not in (errno.EACCES, errno.EROFS):
-                    raise
-        try:
-            yield
-        finally:
-            lock.release()
 
     def _catch_up(self, path: Path) -> None:
         """Take in what other processes have stored or folded."""

@@ -22,6 +22,12 @@ import itertools, os, sys
 from pathlib import Path
 from surrel.campaign.cache import Cache
 from surrel.campaign.records import Run
+if sys.argv[1] in "3456":  # one writer of a pair, then both, then the other has no locks
+    import errno, fcntl
+    def flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+    fcntl.flock = flock
+    os.makedirs("evaluations.h5.lock.claims", exist_ok=True)
 cache = Cache(Path("evaluations.h5").absolute())
 with open("stored-" + sys.argv[1], "a", buffering=1) as stored:
     for i in itertools.count():
