@@ -8,7 +8,7 @@ import errno
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +63,8 @@ class Cache:
                 self._offset = offset
                 cost = _FOLD_SECONDS_PER_RUN * len(series.runs)
                 if time.monotonic() - self._folded_at > max(_FOLD_SECONDS, cost / _FOLD_SHARE):
-                    self._fold(self.path)
+                    with suppress(OSError):  # the journal keeps the runs until a fold works
+                        self._fold(self.path)
 
     def require_writable(self) -> None:
         """Fail now, rather than after a run that could not be stored."""
@@ -82,12 +83,15 @@ class Cache:
                 self._fold(self.path)
 
     def _fold(self, path: Path) -> None:
-        if self._unfolded:
-            hdf5.write(path, {key: self._loaded[key] for key in self._unfolded})
-        self._beside("journal").unlink(missing_ok=True)
-        self._offset, self._unfolded = 0, set()
-        self._stamp = _stamp(path)
-        self._folded_at = time.monotonic()
+        try:
+            if self._unfolded:
+                hdf5.write(path, {key: self._loaded[key] for key in self._unfolded})
+        finally:
+            self._folded_at = time.monotonic()
+        # A process that slept until its claim lapsed must not drop what others have added.
+        if not journal.read(self._beside("journal"), self._offset)[0]:
+            self._beside("journal").unlink(missing_ok=True)
+            self._offset, self._unfolded, self._stamp = 0, set(), _stamp(path)
 
     def _beside(self, suffix: str) -> Path:
         return Path(f"{self.path}.{suffix}")
@@ -112,6 +116,10 @@ class Cache:
         log = self._beside("journal")
         size = log.stat().st_size if log.exists() else 0
         if (stamp := _stamp(path)) != self._stamp or size < self._offset:
+            if stamp and hdf5.needs_rescue(path):
+                with suppress(OSError):  # it is read all the same
+                    hdf5.write(path, {})
+                stamp = _stamp(path)
             self._index = hdf5.read_index(path) if stamp else {}
             self._loaded, self._unfolded, self._offset = {}, set(), 0
             self._stamp = stamp
@@ -145,7 +153,10 @@ def disk_error(error: OSError, path: Path) -> InputError:
             f"{path} cannot be written: the disk is full, or a quota is used up. The runs stored "
             "so far are safe; free some space and run again"
         )
-    return InputError(f"{path} cannot be used ({error}); check the folder, or change run.cache")
+    return InputError(
+        f"{path} cannot be used ({error}). The runs stored so far are safe; close programs that "
+        "have it open, check its folder and disk, or change run.cache"
+    )
 
 
 def _stamp(path: Path) -> tuple[int, ...] | None:

@@ -58,15 +58,22 @@ class Campaign:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, *_: object) -> None:
-        # A cache that cannot be folded must not hide the error that is already on its way.
-        with contextlib.suppress(*([InputError] if kind else [])):
-            self.close()
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def close(self) -> None:
         self._stop_pool()
         self._ledger.folders.tidy()
-        self._ledger.cache.fold()
+        for warning in self._fold():
+            self._progress.say(warning)
+
+    def _fold(self) -> list[str]:
+        """A fault here is only a warning: the journal holds the runs, and the answer stands."""
+        try:
+            self._ledger.cache.fold()
+        except InputError as error:
+            return [f"The newest runs stay in the cache's journal, so keep both files. {error}."]
+        return []
 
     @property
     def workers(self) -> int:
@@ -80,9 +87,10 @@ class Campaign:
         return self._ledger.known()
 
     def notes(self) -> list[str]:
-        """The solver's harmless warnings, each kind once."""
+        """The solver's harmless warnings, each kind once, and any about the cache."""
         with self._ledger.reading() as series:
-            return distinct_notes(note for run in series.ordered() for note in run.notes)
+            notes = distinct_notes(note for run in series.ordered() for note in run.notes)
+        return notes + self._fold()
 
     def confirm_old_runs(self) -> None:
         """Take over the doubtful values of an earlier version, if new runs bear them out.

@@ -1,5 +1,7 @@
 """The cache's HDF5 file. It is only ever replaced whole, since a kill damages one in mid-write."""
 
+import errno
+import io
 import json
 import math
 import shutil
@@ -18,6 +20,8 @@ FORMAT = 1
 _TEXTS = ("status", "reason", "folder", "purpose")
 _NUMBERS = {"batch": np.int64, "position": np.int64, "seconds": np.float64}
 _JSON = ("inputs", "readers")
+# A superblock of version 2, up to its flags.
+_SUSPECT = b"\x89HDF\r\n\x1a\n\2\x08\x08\0"
 
 
 def check_format(version: Any, path: Path) -> None:
@@ -39,45 +43,91 @@ def read_index(path: Path) -> dict[str, dict[str, Any]]:
 
 def read_runs(path: Path, fingerprint: str, inputs: list[str]) -> list[Run]:
     with _opened(path) as file:
-        group = file["solvers"][fingerprint]
-        points = zip(*(group["inputs"][name][()].tolist() for name in inputs), strict=True)
-        outputs = {name: data[()].tolist() for name, data in group["outputs"].items()}
-        values = [
-            {name: x for name, x in zip(outputs, row, strict=True) if not math.isnan(x)}
-            for row in zip(*outputs.values(), strict=True)
-        ]
-        texts = [[word.decode() for word in group[name][()].tolist()] for name in _TEXTS]
-        numbers = [group[name][()].tolist() for name in _NUMBERS]
-        return list(map(Run._make, zip(points, values, *texts, *numbers, strict=True)))
+        return _runs(file["solvers"][fingerprint], inputs)
+
+
+def _runs(group: Any, inputs: list[str]) -> list[Run]:
+    points = zip(*(group["inputs"][name][()].tolist() for name in inputs), strict=True)
+    outputs = {name: data[()].tolist() for name, data in group["outputs"].items()}
+    values = [
+        {name: x for name, x in zip(outputs, row, strict=True) if not math.isnan(x)}
+        for row in zip(*outputs.values(), strict=True)
+    ]
+    texts = [[word.decode() for word in group[name][()].tolist()] for name in _TEXTS]
+    numbers = [group[name][()].tolist() for name in _NUMBERS]
+    return list(map(Run._make, zip(points, values, *texts, *numbers, strict=True)))
 
 
 def write(path: Path, changed: Mapping[str, Series]) -> None:
-    """Replace the file by one with the `changed` series and all its others."""
-    import h5py
+    """Replace the file by one with the `changed` series and all its others.
 
+    The new file takes the old one's place only after it has been read back from the disk.
+    """
     draft = path.with_name(path.name + ".new")
     try:
-        # Built in memory: the HDF5 library can crash when the disk fills up under it.
-        with h5py.File(draft, "w", driver="core", backing_store=False, libver="v108") as file:
-            file.attrs["format_version"] = FORMAT
-            solvers = file.create_group("solvers")
-            _copy_others(path, solvers, changed)
-            for fingerprint, series in changed.items():
-                _write_series(solvers.create_group(fingerprint), series)
-            file.flush()
-            _save(draft, file.id.get_file_image())
+        _save(draft, _image(path, changed))
+        _read_back(draft, changed)
         if path.exists():
             shutil.copymode(path, draft)
+            if needs_rescue(path):
+                _save(path.with_name(path.name + ".original"), path.read_bytes())
         draft.replace(path)
         sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _save(path: Path, image: bytes) -> None:
+def _image(path: Path, changed: Mapping[str, Series]) -> bytes:
+    """Built in memory: the HDF5 library can crash when the disk fills up under it."""
+    import h5py
+
+    with h5py.File(image := io.BytesIO(), "w", libver="earliest") as file:
+        file.attrs["format_version"] = FORMAT
+        solvers = file.create_group("solvers")
+        _copy_others(path, solvers, changed)
+        for fingerprint, series in changed.items():
+            _write_series(solvers.create_group(fingerprint), series)
+    return image.getvalue()
+
+
+def _save(path: Path, content: bytes) -> None:
     with path.open("wb") as file:
-        file.write(image)
+        file.write(content)
         sync(file)
+    if path.read_bytes() != content:
+        raise OSError(errno.EIO, f"{path.name} reads back other than it was written")
+
+
+def _read_back(draft: Path, changed: Mapping[str, Series]) -> None:
+    try:
+        for fingerprint, about in read_index(draft).items():
+            found = [run[:3] for run in read_runs(draft, fingerprint, about["inputs"])]
+            series = changed.get(fingerprint)
+            if series and found != [run[:3] for run in series.ordered()]:
+                raise InputError("the runs differ")
+    except InputError:
+        message = "the new file does not read back; try another version of h5py"
+        raise OSError(errno.EIO, message) from None
+
+
+def needs_rescue(path: Path) -> bool:
+    """Whether this is a file that commit 8f849bd wrote with h5py 3.11 to 3.15."""
+    return _rescued(path) is not None
+
+
+def _rescued(path: Path) -> io.BytesIO | None:
+    """HDF5 1.14 cleared the flag "open for writing" in such a file, but not in its checksum."""
+    import h5py
+
+    with path.open("rb") as file:
+        if file.read(len(_SUSPECT)) != _SUSPECT:
+            return None
+        image = io.BytesIO(_SUSPECT[:-1] + b"\1" + file.read())
+    try:
+        h5py.File(image, "r").close()
+    except OSError:
+        return None
+    return image
 
 
 def _copy_others(path: Path, solvers: Any, changed: Mapping[str, Series]) -> None:
@@ -120,14 +170,14 @@ def _write_series(group: Any, series: Series) -> None:
 def _opened(path: Path) -> Iterator[Any]:
     import h5py
 
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            check_format(file.attrs["format_version"], path)
-            yield file
-    except PermissionError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is damaged or is not a surrel cache, and was not changed; restore it from a "
-            f"backup, move it away, or set run.cache to another file ({error})"
-        ) from None
+    # Given a name, HDF5 would refuse a file that a notebook has open in this process.
+    with _rescued(path) or path.open("rb") as raw:
+        try:
+            with h5py.File(raw, "r") as file:
+                check_format(file.attrs["format_version"], path)
+                yield file
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            raise InputError(
+                f"{path} is damaged or is not a surrel cache, and was not changed; restore it "
+                f"from a backup, move it away, or set run.cache to another file ({error})"
+            ) from None

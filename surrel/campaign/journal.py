@@ -1,5 +1,6 @@
 """The cache's journal: one checksummed line for each store, on the disk before it returns."""
 
+import errno
 import json
 import zlib
 from pathlib import Path
@@ -13,12 +14,16 @@ def append(path: Path, entry: Any, offset: int) -> int:
     """Write `entry` at `offset`, the end of the last whole line; returns the new end."""
     body = json.dumps(entry, separators=(",", ":")).encode()
     line = b"%08x %s\n" % (zlib.crc32(body), body)
-    with path.open("ab") as file:
+    with path.open("a+b") as file:
         # What lies beyond is a line that a kill or a full disk cut short.
         if file.tell() > offset:
             file.truncate(offset)
         file.write(line)
         sync(file)
+        file.seek(offset)
+        if file.read() != line:
+            file.truncate(offset)
+            raise OSError(errno.EIO, f"{path.name} reads back other than it was written")
     if offset == 0:
         sync_folder(path.parent)
     return offset + len(line)
