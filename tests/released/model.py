@@ -1,0 +1,2 @@
+def tip(h, q):
+    return 1e6 * q / h**3
