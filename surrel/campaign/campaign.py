@@ -12,7 +12,7 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.campaign import handover, summary
-from surrel.campaign.batch import Batch
+from surrel.campaign.dispatch import Batch
 from surrel.campaign.folders import failure_report
 from surrel.campaign.handover import RunsNeeded, Told
 from surrel.campaign.ledger import Ledger
