@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.campaign import handover, summary
-from surrel.campaign.dispatch import Batch
+from surrel.campaign.dispatch import Dispatcher, Job
 from surrel.campaign.folders import failure_report
 from surrel.campaign.handover import RunsNeeded, Told
 from surrel.campaign.ledger import Ledger
@@ -50,10 +51,11 @@ class Campaign:
         if solver.settings.external:
             settings.check_external()
         self.solver, self.settings = solver, settings
-        self.new_runs = 0
+        self._made_before = 0
         self._progress = progress or Progress()
         self._ledger = Ledger(solver, settings.cache_path(Path(folder)))
-        self._pool: Pool | None = None
+        self._dispatcher: Dispatcher | None = None
+        self._signals = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         return self
@@ -62,7 +64,7 @@ class Campaign:
         self.close()
 
     def close(self) -> None:
-        self._stop_pool()
+        self._stop()
         self._ledger.folders.tidy()
         for warning in self._fold():
             self._progress.say(warning)
@@ -76,10 +78,14 @@ class Campaign:
         return []
 
     @property
+    def new_runs(self) -> int:
+        return self._made_before + (self._dispatcher.made if self._dispatcher else 0)
+
+    @property
     def workers(self) -> int:
         """How many runs go on at once."""
         if self.settings.scheduler and not self.settings.workers:
-            return self._started_pool().size
+            return self._started().pool.size
         return self.settings.workers or 1
 
     def known(self) -> Runs:
@@ -126,6 +132,38 @@ class Campaign:
                 raise self._never_works(list(made.values()) or [series.runs[k] for k in requests])
             return self._ledger.table([made.get(key) or series.runs[key] for key in keys])
 
+    def start(self, points: Array, purpose: str, spare: bool = False) -> None:
+        """Begin the runs at `points` that are not in the cache, and do not wait for them.
+
+        `spare` points only keep workers busy. Those that have not begun give way to the next ones.
+        """
+        requests = self._ledger.request(self._keys(points), purpose)
+        with self._ledger.reading() as series:
+            missing = [run for run in requests.values() if _is_due(series, run.point, False)]
+        if missing:
+            self._ledger.cache.require_writable()
+            self._signals.enter_context(_terminable())
+        if spare and (missing or self._dispatcher):
+            self._started().offer(missing, self.settings.keep)
+        elif missing:
+            self._started().submit(Job(missing, self.settings.keep))
+
+    def running(self) -> Array:
+        """The points that `start` has begun, and that have no result yet."""
+        runs = self._dispatcher.pending if self._dispatcher else []
+        return to_rows([run.point for run in runs], self.solver.inputs)
+
+    def wait(self, seconds: float = np.inf) -> None:
+        """For all that `start` has begun, or after `seconds` only for one more result."""
+        results, end = list[Run](), time.monotonic() + seconds
+
+        def done(ended: list[Run]) -> bool:
+            results.extend(ended)
+            return bool(results) and time.monotonic() >= end
+
+        if self._dispatcher:
+            self._dispatcher.wait(done)
+
     def check(self, point: Array | Sequence[float]) -> Trial:
         """Run at `point` even if it is cached, and keep the folder."""
         if self.solver.settings.external:
@@ -166,26 +204,38 @@ class Campaign:
 
     def _make(self, requests: list[Run], keep: bool, repeat: bool = False) -> dict[Point, Run]:
         self._ledger.cache.require_writable()
+        due, made, failed = {run.point for run in requests}, dict[Point, Run](), 0
+
+        def done(ended: list[Run]) -> bool:
+            nonlocal failed
+            if own := [run for run in ended if run.point in due]:
+                made.update((run.point, run) for run in own)
+                failed += sum(run.status == FAILED for run in own)
+                self._progress.runs(len(made), len(due), failed)
+            return len(made) == len(due)
+
         with _terminable():
-            batch = Batch(self._ledger, self._started_pool(), keep, repeat)
+            dispatcher = self._started()
             try:
-                batch.run(requests, self._progress)
+                self._progress.runs(0, len(due), 0)
+                dispatcher.submit(Job(requests, keep, repeat))
+                dispatcher.wait(done)
             except BaseException:
-                self._stop_pool()
+                self._stop()
                 raise
-            finally:
-                self.new_runs += len(batch.done)
-        return batch.done
+        return made
 
-    def _started_pool(self) -> Pool:
-        if self._pool is None:
-            self._pool = _new_pool(self._ledger, self.settings, self._progress)
-        return self._pool
+    def _started(self) -> Dispatcher:
+        if self._dispatcher is None:
+            pool = _new_pool(self._ledger, self.settings, self._progress)
+            self._dispatcher = Dispatcher(self._ledger, pool)
+        return self._dispatcher
 
-    def _stop_pool(self) -> None:
-        if self._pool is not None:
-            self._pool.stop()
-            self._pool = None
+    def _stop(self) -> None:
+        if self._dispatcher is not None:
+            self._dispatcher.stop()
+            self._made_before, self._dispatcher = self.new_runs, None
+        self._signals.close()
 
     def _never_works(self, runs: list[Run]) -> SolverError:
         first = min(runs, key=lambda run: run.order)

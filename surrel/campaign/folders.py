@@ -9,6 +9,8 @@ from pathlib import Path
 from surrel.files.text import decode
 from surrel.solvers.base import STDERR, STDOUT
 
+# The folder, beside those of the runs, that shows which points are being run.
+CLAIMS = "claims"
 _TAIL_BYTES, _TAIL_LINES = 8192, 12
 _FULL_BYTES = 2**16
 
@@ -35,9 +37,9 @@ class Folders:
         return str(self.root / name) if name else ""
 
     def tidy(self) -> None:
-        if self._own_root:
+        for folder in (self.root / CLAIMS, self.root) if self._own_root else ():
             with contextlib.suppress(OSError):
-                self.root.rmdir()
+                folder.rmdir()
 
 
 def require_space(folder: Path) -> None:

@@ -1,15 +1,16 @@
 """One solver's view of the cache."""
 
 import time
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from surrel.campaign.cache import Cache
-from surrel.campaign.folders import Folders, printable
+from surrel.campaign.claims import Claims
+from surrel.campaign.folders import CLAIMS, Folders, printable
 from surrel.campaign.records import FAILED, GOOD, NOTE, PENDING, Point, Run, Runs, Series, to_rows
 from surrel.solvers import Solver
 from surrel.solvers.base import Outcome
@@ -21,8 +22,11 @@ _MOST_NOTES = 5
 class Ledger:
     def __init__(self, solver: Solver, path: Path | None) -> None:
         self.solver, self.cache, self.folders = solver, Cache(path), Folders(path)
+        self._claims = Claims(self.folders.root / CLAIMS) if path else None
         self._about = Series.describe(solver)
-        self._inherited = False
+        self._inherited, self._batch = False, 0
+        # What was stored for each point when it was last requested.
+        self._before: dict[Point, Run | None] = {}
         self._known: tuple[int, Runs] | None = None
 
     def reading(self) -> AbstractContextManager[Series]:
@@ -37,11 +41,34 @@ class Ledger:
     def request(self, points: Sequence[Point], purpose: str) -> dict[Point, Run]:
         """A pending run for each distinct point, ordered after everything stored so far."""
         with self.reading() as series:
-            batch = max(time.time_ns(), series.last_batch + 1)
+            # Windows's clock ticks too slowly to tell two requests apart.
+            batch = self._batch = max(time.time_ns(), series.last_batch + 1, self._batch + 1)
+            self._before.update((point, series.runs.get(point)) for point in points)
         return {
             point: Run(point, {}, PENDING, purpose=purpose, batch=batch, position=position)
             for position, point in enumerate(dict.fromkeys(points))
         }
+
+    @contextmanager
+    def claiming(self, requests: Sequence[Run]) -> Iterator[bool]:
+        """Whether these runs are ours to make; another process may be making them."""
+        subject = f"{self.solver.fingerprint} {[run.point for run in requests]}"
+        claim = self._claims and self._claims.take(subject)
+        try:
+            yield bool(claim) or self._claims is None
+        finally:
+            if claim and self._claims:
+                self._claims.release(claim)
+
+    def made_meanwhile(self, requests: Sequence[Run]) -> list[Run]:
+        """The stored runs that answer some of these requests."""
+        with self.reading() as series:
+            found = filter(None, (series.runs.get(run.point) for run in requests))
+            return [
+                run
+                for run in found
+                if run.status == GOOD or (run.status == FAILED and run != self._before[run.point])
+            ]
 
     def known(self) -> Runs:
         with self.reading() as series:

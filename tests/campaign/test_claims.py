@@ -35,3 +35,27 @@ def test_a_claim_from_another_machine_lapses_only_with_age(tmp_path):
     assert not Claims(tmp_path).take("a")
     os.utime(foreign, (0, foreign.stat().st_mtime - 200))
     assert Claims(tmp_path).take("a") and not foreign.exists()
+
+
+def test_the_same_campaign_started_twice_makes_each_run_once(lab):
+    lab.model("""
+        note("workers", os.getppid())
+        while len(set((HOME / "workers").read_text().split())) < 2:
+            time.sleep(0.01)
+        assert x != 7
+        return x
+    """)  # fmt: skip
+    campaigns = [lab.start(range(20), workers=2) for _ in range(2)]
+    assert [each.wait(60) for each in campaigns] == [0, 0]
+    assert sorted(map(float, lab.notes("calls"))) == list(range(20))
+
+
+def test_a_point_of_a_killed_campaign_is_taken_over(lab):
+    lab.model('return x if (HOME / "hanging").exists() else hang()')
+    first = lab.start([1])
+    lab.until(lambda: lab.notes("hanging"))
+    second = lab.start([1, 2])
+    lab.until(lambda: "2.0" in lab.notes("calls"))
+    assert lab.notes("calls") == ["1.0", "2.0"]
+    first.kill()
+    assert second.wait(60) == 0 and lab.stored() == {1: 1, 2: 2}

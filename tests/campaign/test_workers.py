@@ -67,3 +67,14 @@ def test_a_signal_keeps_what_finished_and_leaves_no_solver_running(lab, number):
     (lab.folder / "resumed").touch()
     assert not lab.evaluate(range(6)).failed.any()
     assert lab.last.new_runs == 3
+
+
+def test_spare_points_keep_workers_busy_until_better_ones_come(lab):
+    lab.model('wait_for("go"); return x')
+    with lab.campaign(workers=2) as campaign:
+        campaign.start([[1], [2], [3]], "", spare=True)
+        assert campaign.running().tolist() == [[1], [2]]
+        campaign.start([[2], [4]], "", spare=True)
+        (lab.folder / "go").touch()
+        campaign.wait()
+    assert lab.stored() == {1: 1, 2: 2, 4: 4}
