@@ -43,8 +43,8 @@ class Exploration:
         good = knowledge.good
         self._margin = NominalMargin(problem, good)
         self._failed = self._margin(good.inputs, good.outputs) < 0
-        self._safe = self._scaled(good.inputs[~self._failed])
-        self._tried = self._scaled(knowledge.data.inputs[-1000:])
+        self._safe = self._scaled(np.vstack([good.inputs[~self._failed], knowledge.running]))
+        self._tried = self._scaled(np.vstack([knowledge.data.inputs[-1000:], knowledge.running]))
 
     def probes(self) -> Array:
         if not self.domain.dimension:

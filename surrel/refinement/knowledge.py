@@ -98,6 +98,8 @@ class Knowledge:
         self.bounds = domain.bounds[:, domain.varying]
         self.good = data.rows(~data.failed)
         self.trained = self.good
+        # The inputs of runs that have begun; the next points are chosen as if these were known.
+        self.running = data.inputs[:0]
         if len(self.good) > _MOST_RUNS:
             self.trained = self.good.rows(self._essential(focus))
         self.surrogate = self._fit(self.trained)

@@ -13,7 +13,7 @@ _CANDIDATES = 256
 def most_informative(knowledge: Knowledge, points: Array, stakes: Array, count: int) -> Array:
     """Greedily, the points whose runs remove most error from all of them, weighted by `stakes`.
 
-    Each pick is taken as already run when the next is chosen, which spreads a batch.
+    The running points, and each pick, are taken as known when the next is chosen.
     """
     usable = np.isfinite(points).all(axis=1) & (stakes > 0)
     rows = np.flatnonzero(usable)
@@ -21,19 +21,23 @@ def most_informative(knowledge: Knowledge, points: Array, stakes: Array, count: 
     points, stakes = points[rows], stakes[rows]
     if not len(points):
         return points
+    count, picks = min(count, len(points)), list[int]()
+    running = knowledge.running[-_CANDIDATES:]
+    points, stakes = np.vstack([running, points]), np.r_[np.zeros(len(running)), stakes]
     x = knowledge.varying(points)
     models = knowledge.surrogate.models.values()
     covariance = np.mean([model.correlation(x) for model in models], axis=0)
-    picks: list[int] = []
-    for _ in range(min(count, len(points))):
-        variance = np.maximum(covariance.diagonal(), 0)
-        left = np.maximum(variance - covariance**2 / (variance[:, None] + 1e-6), 0)
-        gains = (np.sqrt(variance) - np.sqrt(left)) @ stakes
-        gains[picks] = -1
-        picks.append(int(gains.argmax()))
-        column = covariance[picks[-1]]
-        covariance = covariance - np.outer(column, column) / (variance[picks[-1]] + 1e-6)
-    return points[picks]
+    for turn in range(len(running) + count):
+        variance, pick = np.maximum(covariance.diagonal(), 0), turn
+        if turn >= len(running):
+            left = np.maximum(variance - covariance**2 / (variance[:, None] + 1e-6), 0)
+            gains = (np.sqrt(variance) - np.sqrt(left)) @ stakes
+            gains[picks] = -1
+            pick = int(gains.argmax())
+        picks.append(pick)
+        column = covariance[pick]
+        covariance = covariance - np.outer(column, column) / (variance[pick] + 1e-6)
+    return points[picks[len(running) :]]
 
 
 def among(pool: Pool, stakes: Array, count: int) -> Array:

@@ -5,6 +5,7 @@ answer, an interrupted one resumes, and `ask` and `tell` follow the same path as
 """
 
 import contextlib
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -62,20 +63,44 @@ class Refinement:
     def answer(self) -> tuple[dict[str, Any], Knowledge]:
         self._start()
         while True:
+            running, began = self.campaign.running(), time.monotonic()
             data = self._data()
             sorted_out = triage(data.inputs, data.failed, self.domain.movable)
             if self._check_solver(data) or self._run(sorted_out.twins) or self._top_up(data):
                 continue
             knowledge = self._learn(data, sorted_out.systematic)
+            knowledge.running = running
             for thorough in (False, True):
                 judge = self._judge(knowledge, thorough)
                 with contextlib.suppress(Enough):
                     answer = self.question(judge)
                 self._record(judge)
-                if self._run(self._choose(judge.needs, judge.batch)):
+                if self._step(judge, time.monotonic() - began):
                     break
             else:
-                return answer, knowledge
+                # The answer must be that of the cache as it stays.
+                self.campaign.wait()
+                if not (self._overlaps and (len(running) or len(self._data()) > len(data))):
+                    return answer, knowledge
+
+    @property
+    def _overlaps(self) -> bool:
+        """Whether points are chosen while others still run. One worker stays deterministic."""
+        solver = self.campaign.solver.settings
+        stepwise = self.settings.batch or solver.external or solver.vectorized
+        return self.campaign.workers > 1 and not stepwise
+
+    def _step(self, judge: Judge, seconds: float) -> bool:
+        """Make or begin the runs that the checks want; False if there is none to wait for."""
+        points = self._choose(judge.needs, judge.batch)
+        if not self._overlaps:
+            return self._run(points)
+        self.campaign.start(points[:0], self.purpose, spare=True)
+        self.campaign.start(fresh := self._fresh(points), self.purpose, spare=True)
+        if busy := len(fresh) or (judge.needs and len(self.campaign.running())):
+            # Runs that end while the next step would still think may as well be known to it.
+            self.campaign.wait(seconds / 2)
+        return bool(busy)
 
     def replay(self, data: Data) -> list[Step]:
         """The history; for runs that came from the cache, rebuilt at a few of its steps."""
@@ -127,7 +152,20 @@ class Refinement:
                 f"surrogate.max_runs: the {regressor.name} surrogate needs at least {terms} runs "
                 "here; raise it, or use kriging"
             )
-        self._run(points)
+        if not self._overlaps:
+            self._run(points)
+            return
+        # More points of the same kind occupy the workers until the design is whole.
+        cube = design("lhs", self.domain.dimension, self.campaign.workers // 2 + 1, self.seed + 1)
+        self.campaign.start(first := self._fresh(points), self.purpose)
+        spare = self.domain.at(cube, even=True)
+        spare = self._fresh(spare[np.isfinite(spare).all(axis=1)])
+        self.campaign.start(spare[: len(first)], self.purpose, spare=True)
+        while len(self.campaign.running()) and len(self._data()) < len(data) + len(first):
+            self.campaign.wait(0)
+        if np.count_nonzero(~self._data().failed) < len(points):
+            self.campaign.wait()
+            self.campaign.evaluate(first, self.purpose)  # which reports a solver that never works
 
     def _check_solver(self, data: Data) -> bool:
         """Tell a solver that has stopped working from a region in which it fails."""
@@ -168,17 +206,21 @@ class Refinement:
         count = self.settings.batch or -(-max(len(whole), 1) // batch) * batch
         return np.reshape((whole + rest)[:count], (-1, len(self.domain.inputs)))
 
-    def _run(self, points: Array) -> bool:
-        """Run the points that are new, as far as the budget goes; False if there is none."""
-        if not len(points):
-            return False
-        known = self.campaign.known()
-        left = self.settings.max_runs - sum(each == self.purpose for each in known.purposes)
-        seen = set(map(tuple, known.inputs.tolist()))
+    def _fresh(self, points: Array) -> Array:
+        """Those that are neither known nor running, as far as the budget goes."""
+        running, known = self.campaign.running(), self.campaign.known()
+        left = self.settings.max_runs - known.purposes.count(self.purpose) - len(running)
+        seen = set(map(tuple, np.vstack([known.inputs, running]).tolist()))
         fresh = [point for point in dict.fromkeys(map(tuple, points.tolist())) if point not in seen]
-        if left <= 0 or not fresh:
+        return np.reshape(fresh[: max(left, 0)], (-1, points.shape[1]))
+
+    def _run(self, points: Array) -> bool:
+        """Run the points that are fresh, and wait for them; False if there is none."""
+        if len(points) and self._overlaps:
+            self.campaign.start(points[:0], self.purpose, spare=True)
+        if not len(points) or not len(fresh := self._fresh(points)):
             return False
-        self.campaign.evaluate(np.array(fresh[:left]), self.purpose)
+        self.campaign.evaluate(fresh, self.purpose)
         return True
 
     def _record(self, judge: Judge) -> None:
