@@ -50,7 +50,7 @@ class Campaign:
     ) -> None:
         if solver.settings.external:
             settings.check_external()
-        self.solver, self.settings = solver, settings
+        self.solver, self.settings, self._folder = solver, settings, Path(folder)
         self._made_before = 0
         self._progress = progress or Progress()
         self._ledger = Ledger(solver, settings.cache_path(Path(folder)))
@@ -227,7 +227,7 @@ class Campaign:
 
     def _started(self) -> Dispatcher:
         if self._dispatcher is None:
-            pool = _new_pool(self._ledger, self.settings, self._progress)
+            pool = _new_pool(self._ledger, self.settings, self._progress, self._folder)
             self._dispatcher = Dispatcher(self._ledger, pool)
         return self._dispatcher
 
@@ -248,12 +248,12 @@ def _is_due(series: Series, point: Point, retry_failed: bool) -> bool:
     return run is None or not series.counts(run) or (retry_failed and run.status == FAILED)
 
 
-def _new_pool(ledger: Ledger, settings: RunSettings, progress: Progress) -> Pool:
+def _new_pool(ledger: Ledger, settings: RunSettings, progress: Progress, folder: Path) -> Pool:
     solver = ledger.solver
     if settings.on_cluster:
         from surrel.campaign.cluster import Cluster
 
-        return Cluster(solver, settings, progress, ledger.folders.root / "surrel-jobs")
+        return Cluster(solver, settings, progress, folder, ledger.folders.root / "surrel-jobs")
     workers = settings.workers or 1
     if callable(solver.settings.python) and workers == 1 and not solver.settings.timeout:
         return InProcess(solver, settings.threads)

@@ -49,7 +49,8 @@ def run(
         guest.tasks.add(task)
     folder = Path(tempfile.mkdtemp(prefix="surrel-run-", dir=worker.local_directory))
     try:
-        outcomes = guest.pool.run(points, folder, keep)
+        with guest.room:
+            outcomes = guest.pool.run(points, folder, keep)
         if failed := any(outcome.reason for outcome in outcomes):
             # A queue ends a job by signalling all its processes, and the solver may die first.
             if guest.ended.wait(_CLOSING_SECONDS if KILLED in outcomes[0].reason else 0):
@@ -63,6 +64,11 @@ def run(
         guest.used = time.monotonic()
         with _lock:
             guest.tasks.discard(task)
+
+
+def room(cores: int, threads: int | None) -> int:
+    """How many runs a worker with so many threads makes at once."""
+    return max(cores // (threads or 1), 1)
 
 
 def release(campaign: str) -> None:
@@ -79,6 +85,7 @@ class _Guest:
 
     def __init__(self, parcel: Parcel, worker: Any) -> None:
         self.pool = Processes(cloudpickle.loads(parcel.solver), parcel.threads, size=1)
+        self.room = threading.Semaphore(room(worker.state.nthreads, parcel.threads))
         self.tasks: set[Any] = set()
         self.used = time.monotonic()
         self.ended = threading.Event()

@@ -40,6 +40,17 @@ class QueueSettings(Table):
         return self
 
 
+class TlsSettings(Table):
+    """The PEM files with which a running scheduler is reached."""
+
+    ca: str
+    """The certificate of the authority that signed the scheduler's."""
+    cert: str
+    """The client's certificate."""
+    key: str | None = None
+    """Its private key, unless `cert` holds that too."""
+
+
 class RunSettings(Table):
     """Where the solver runs, and where its runs are kept."""
 
@@ -53,6 +64,8 @@ class RunSettings(Table):
     """Keep the folders of good runs too, so that new outputs can be read without new runs."""
     scheduler: str | None = Field(default=None, min_length=1)
     """The address of a running Dask scheduler, such as "tcp://127.0.0.1:8786"."""
+    tls: TlsSettings | StrictBool | None = None
+    """The keys of `scheduler`. A queue gets throwaway keys, unless this is false."""
     slurm: QueueSettings | None = None
     """Submit `workers` jobs to Slurm."""
     pbs: QueueSettings | None = None
@@ -63,7 +76,7 @@ class RunSettings(Table):
         return bool(self.scheduler or self.slurm or self.pbs)
 
     def check_external(self) -> None:
-        for key in ("threads", "keep", "scheduler", "slurm", "pbs"):
+        for key in ("threads", "keep", "scheduler", "tls", "slurm", "pbs"):
             if getattr(self, key):
                 raise InputError(f"run.{key} does not apply to an external solver; remove it")
         if self.cache is False:
@@ -85,4 +98,10 @@ class RunSettings(Table):
     def _one_place(self) -> Self:
         if len(given := [key for key in ("scheduler", "slurm", "pbs") if getattr(self, key)]) > 1:
             raise ValueError(f"'{given[0]}' and '{given[1]}' exclude each other; keep one")
+        if isinstance(self.tls, TlsSettings) and not (self.scheduler or "").startswith("tls://"):
+            raise ValueError(
+                "the keys in 'tls' need scheduler = \"tls://...\"; a queue makes its own"
+            )
+        if isinstance(self.tls, bool) and not (self.slurm or self.pbs):
+            raise ValueError("tls = true or false is for a queue; give a scheduler's keys instead")
         return self

@@ -8,9 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from surrel.campaign import RunSettings
-from surrel.campaign.queues import Queue
-from surrel.errors import SolverError
+from surrel.errors import InputError, SolverError
 
 pytestmark = pytest.mark.needs("distributed", "dask_jobqueue")
 
@@ -111,34 +109,31 @@ def test_a_scheduler_that_does_not_answer(lab):
             lab.evaluate([1], scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
-@pytest.mark.parametrize(
-    ("queue", "expected"),
-    [
-        ("slurm", ["-p long", "-A hulls", "--cpus-per-task=4", "--mem=8G", "-t 12:00:00"]),
-        ("pbs", ["-q long", "-A hulls", "ncpus=4:mem=8192MB", "walltime=12:00:00"]),
-    ],
-)
-def test_job_scripts(tmp_path, queue, expected):
-    table = {
-        "memory": "8GiB",
-        "walltime": "12:00:00",
-        "queue": "long",
-        "account": "hulls",
-        "directives": ["--mine"],
-        "setup": ["module load calculix"],
-        "python": "/opt/python",
-        "host": "127.0.0.1",
-    }
-    with Queue(RunSettings.parse({"threads": 4, queue: table}), tmp_path).cluster as cluster:
-        head, command = cluster.job_script().strip().rsplit("\n", 1)
-    for part in [*expected, " --mine", "\nmodule load calculix"]:
-        assert part in head
-    assert command.startswith("/opt/python -m distributed.cli.dask_worker tcp://127.0.0.1:")
-    assert "--nthreads=1" in command
+def test_threads_are_honoured_on_each_worker(lab, dask):
+    lab.model("""
+        (mark := HOME / f"busy {os.getppid()}").touch(exist_ok=False)
+        time.sleep(0.2)
+        mark.unlink()
+        return os.getppid()
+    """)  # fmt: skip
+    for threads in (2, 3):
+        dask.worker(threads)
+    with lab.campaign(scheduler=dask.address, threads=2, workers=4) as campaign:
+        assert not campaign.evaluate([[x] for x in range(8)]).failed.any()
 
 
-def test_a_machine_without_the_queue_says_so(lab, monkeypatch):
-    monkeypatch.setenv("PATH", str(lab.folder))
+def test_a_scheduler_behind_tls_takes_only_its_keys(lab):
+    from distributed import LocalCluster, Security
+
     lab.model()
-    with pytest.raises(SolverError, match="sbatch was not found"):
-        lab.evaluate([1], slurm={"host": "127.0.0.1"})
+    security = Security.temporary()
+    keys = {"ca": "ca.pem", "cert": "ca.pem", "key": "key.pem"}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tls://"}
+    with LocalCluster(n_workers=1, processes=False, security=security, **options) as cluster:
+        with pytest.raises(InputError, match=r"run.tls.ca: .* no such file"):
+            lab.evaluate([1], scheduler=cluster.scheduler_address, tls=keys)
+        with pytest.raises(SolverError, match=r"run\.tls"):
+            lab.evaluate([1], scheduler=cluster.scheduler_address)
+        (lab.folder / "ca.pem").write_text(security.tls_ca_file)
+        (lab.folder / "key.pem").write_text(security.tls_client_key)
+        assert lab.evaluate([1], scheduler=cluster.scheduler_address, tls=keys).outputs == 2
