@@ -10,6 +10,7 @@ import pytest
 
 import surrel
 
+pytestmark = pytest.mark.oldest
 RELEASED = Path(__file__).parent / "released"
 
 

@@ -109,6 +109,7 @@ def test_a_scheduler_that_does_not_answer(lab):
             lab.evaluate([1], scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
+@pytest.mark.oldest
 def test_threads_are_honoured_on_each_worker(lab, dask):
     lab.model("""
         (mark := HOME / f"busy {os.getppid()}").touch(exist_ok=False)

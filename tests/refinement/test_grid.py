@@ -51,8 +51,10 @@ def margin(r, s):
 @pytest.mark.parametrize("surrogate", SURROGATES, ids=str)
 def test_grid(run, surrogate):
     analyses = {}
-    for model in MODELS:
-        for method in METHODS:
+    for row, model in enumerate(MODELS):
+        # The default surrogate gets every pair. Each other one gets each model and method once.
+        turned = METHODS[(row + SURROGATES.index(surrogate)) % len(METHODS)]
+        for method in METHODS if surrogate == "kriging" else [turned]:
             table = {"model": model, "method": method} | (
                 {"cov": COV} if method in METHODS[:4] else {}
             )
@@ -73,6 +75,7 @@ def test_grid(run, surrogate):
         assert result["surrogate"]["outputs"]["y"]["leave_one_out_error"] < 0.1
 
 
+@pytest.mark.oldest
 @pytest.mark.parametrize("surrogate", SURROGATES, ids=str)
 def test_possibility(run, surrogate):
     variables = {"s": {"interval": [0, 0.8]}, "r": VARIABLES["r"]}

@@ -3,11 +3,13 @@
 import time
 
 import numpy as np
+import pytest
 from scipy.stats import norm
 
 from surrel import Study
 
 
+@pytest.mark.oldest
 def test_a_slow_run_holds_no_step_up_and_the_answer_repeats(tmp_path):
     def solver(a, b):
         """The first run ends only when the refinement has gone well past the first design."""

@@ -13,6 +13,7 @@ def checks(entry):
     return {each["name"]: each["passed"] for each in entry["checks"]}
 
 
+@pytest.mark.oldest
 def test_checks_are_in_the_result_the_report_and_the_progress(tmp_path, capfd):
     study = Study(
         variables={"x": X, "a": {"interval": [0, 1]}},

@@ -5,6 +5,8 @@ from sklearn.preprocessing import PolynomialFeatures
 from surrel.errors import InputError
 from surrel.surrogates.designs import design
 
+pytestmark = pytest.mark.oldest
+
 
 @pytest.mark.parametrize("kind", ["lhs", "sobol"])
 def test_space_filling_designs_are_stratified_and_seeded(kind):
