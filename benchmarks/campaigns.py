@@ -1,12 +1,13 @@
-"""What campaigns survive and what they cost: python benchmarks/campaigns.py [PART ...]
+"""What campaigns survive and what they cost: python -m benchmarks.campaigns [PART ...]
 
 Every timing is set against a reference from the same run, but wants an otherwise idle machine.
 """
 
 import argparse
+import itertools
+import multiprocessing
 import random
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,7 +16,9 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.release import call, versions
 from surrel.campaign import Campaign, RunSettings
+from surrel.expressions import Expression
 from surrel.solvers import SolverSettings, build_solver
 
 SHELL = Path(__file__).resolve().parents[1] / "adapters" / "calculix" / "shell.inp"
@@ -25,22 +28,6 @@ def double(x):
 def sleep(x):
     time.sleep(2)
     return x
-"""
-# Works through the multiples of a step for ever, and notes each batch that has been stored.
-VICTIM = """import itertools, os, sys
-from pathlib import Path
-from surrel.campaign import Campaign, RunSettings
-from surrel.solvers import SolverSettings, build_solver
-solver = build_solver(SolverSettings(python="model.py:double"), Path(), ["x"], ["y"])
-start, step = int(sys.argv[1]), int(sys.argv[2])
-with open(f"stored-{os.getpid()}", "a") as stored:
-    for first in itertools.count(start, 30 * step):
-        # Closing folds the journal into the HDF5 file, so kills strike there too.
-        with Campaign(solver, RunSettings(workers=2), Path()) as campaign:
-            for x in range(first, first + 30 * step, 2 * step):
-                campaign.evaluate([[x], [x + step]])
-                stored.write(f"{x} {x + step} ")
-                stored.flush()
 """
 
 
@@ -66,32 +53,80 @@ def column(start: int, count: int) -> Any:
     return np.arange(start, start + count, dtype=float)[:, None]
 
 
-def kills(folder: Path) -> str:
-    chance, lost = random.Random(0), set()
+def double(x: float) -> float:
+    return 2 * x
 
-    def stored(pattern: str = "stored-*") -> set[float]:
-        return {float(x) for path in folder.glob(pattern) for x in path.read_text().split()}
 
-    def start(first: int, step: int) -> subprocess.Popen[bytes]:
+def victim(folder: Path, start: int, step: int) -> None:
+    """Works through the multiples of a step for ever, and notes each run that has been stored."""
+    with (folder / f"stored-{start}-{step}").open("a") as stored:
+        for first in itertools.count(start, 6 * step):
+            # Closing folds the journal into the HDF5 file, so kills strike there too.
+            with campaign(folder, python=double) as running:
+                for x in range(first, first + 6 * step, step):
+                    running.evaluate([[x]])
+                    stored.write(f"{x} ")
+                    stored.flush()
+
+
+def kills(root: Path, count: int = 1000) -> str:
+    chance, lost, total = random.Random(0), set(), set()
+    whole(campaign(root, python=double), column(0, 1))  # what is imported here, forks inherit
+    for pair in range(count // 2):
+        (folder := root / str(pair // 20)).mkdir(exist_ok=True)
         # The two campaigns start at the same place, so a part of their points is shared.
-        command = [sys.executable, "-c", VICTIM, str(first), str(step)]
-        return subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-
-    for pair in range(50):
-        victims = [start(6000 * pair, step) for step in (2, 3)]
-        while not all(stored(f"stored-{victim.pid}") for victim in victims):
-            if any(victim.poll() is not None for victim in victims):
+        start, steps = 6000 * pair, (2, 3)
+        victims = [multiprocessing.Process(target=victim, args=(folder, start, s)) for s in steps]
+        for each in victims:
+            each.start()
+        notes = [folder / f"stored-{start}-{step}" for step in steps]
+        while not all(path.exists() and path.stat().st_size for path in notes):
+            if not all(each.is_alive() for each in victims):
                 break
             time.sleep(0.005)
-        for victim in chance.sample(victims, 2):
-            time.sleep(chance.expovariate(10))
-            victim.kill()
-        if any(victim.wait() != -9 for victim in victims):
-            raise SystemExit("a campaign stopped by itself")
-        runs = campaign(folder, python="model.py:double").known()
-        whole_runs = runs.inputs[runs.outputs == 2 * runs.inputs]
-        lost |= stored() - set(whole_runs.tolist())
-    return f"100 kills; the cache opened after each pair; {len(lost)} of {len(stored())} runs lost"
+        for each in chance.sample(victims, 2):
+            time.sleep(chance.expovariate(20))
+            if not each.is_alive():
+                raise SystemExit("a campaign stopped by itself")
+            each.kill()
+            each.join()
+        runs = campaign(folder, python=double).known()
+        stored = {float(x) for path in folder.glob("stored-*") for x in path.read_text().split()}
+        lost |= stored - set(runs.inputs[runs.outputs == 2 * runs.inputs].tolist())
+        total |= stored
+    if lost:
+        raise SystemExit(f"{len(lost)} of {len(total)} stored runs were lost")
+    return f"{count} kills; the cache opened after each pair; none of {len(total)} runs lost"
+
+
+def uneven_study(count: int, seed: int) -> tuple[int, float, float]:
+    """Runs, seconds, and the share of them in which `count` workers were busy."""
+    import surrel
+    from benchmarks.problems import load_problems
+
+    problem = load_problems()["RP55"]
+    text = problem.spec["outputs"]
+    with tempfile.TemporaryDirectory() as folder:
+
+        def solver(**x: float) -> dict[str, Any]:
+            seconds = random.Random(str(x)).uniform(1, 10) * (count > 1)
+            time.sleep(seconds)
+            Path(folder, f"{seconds}").touch()
+            return {name: Expression(each)(x) for name, each in text.items()}
+
+        study, start = surrel.Study(**problem.tables(solver), seed=seed), time.perf_counter()
+        runs, seconds = study.run(workers=count)["solver_runs"]["new"], time.perf_counter() - start
+        return runs, seconds, sum(float(p.name) for p in Path(folder).iterdir()) / count / seconds
+
+
+def busy(_: Path) -> str:
+    ask = "benchmarks.campaigns", "uneven_study"
+    lines = [f"one worker takes {call(versions()['now'], *ask, 1, 0)[0]} runs"]
+    for name, version in versions().items():
+        lines.append(
+            "  {}: {} runs, {:.0f} s, {:.0%} busy".format(name, *call(version, *ask, 8, 0))
+        )
+    return "\n".join(lines)
 
 
 def workers(folder: Path) -> str:
@@ -152,7 +187,7 @@ def cache_costs(folder: Path, size: int) -> dict[str, float]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (kills, workers, shell, overhead, scale)}
+    parts = {part.__name__: part for part in (kills, busy, workers, shell, overhead, scale)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
     names = parser.parse_args().parts or list(parts)
