@@ -98,7 +98,7 @@ class Result(Mapping[str, Any]):
     @property
     def surrogate(self) -> Surrogate | None:
         """The kriging of the solver's runs; None if the study has no surrogate."""
-        return self._findings.knowledge.surrogate if self._findings.knowledge else None
+        return self._findings.fitted.surrogate if self._findings.fitted else None
 
     def figures(self) -> dict[str, Any]:
         """The report's plots, as Matplotlib figures by name."""

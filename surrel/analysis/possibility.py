@@ -39,7 +39,7 @@ def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> 
     checks, (low, high) = check.checks, check.interval or (possibility, possibility)
     if check.points and all_passed(checks):
         misfit = _misfit(cuts, Cuts(problem, oracle.responses(), True), levels, oracle.tolerance)
-        checks += oracle.vouch(problem, check.points, np.zeros(_count(check.points)), misfit)
+        checks += oracle.check_points(problem, check.points, np.zeros(_count(check.points)), misfit)
     checks += (audited,) if audited else ()
     undefined = bool(np.isneginf(lower).any()) and not oracle.failed_runs_fail
     if undefined or (possibility and _undefined_at(cuts, possibility, oracle)):
@@ -114,7 +114,7 @@ def _check(problem: Problem, levels: Array, oracle: Oracle) -> _Check:
         for name in problem.inputs
     }
     excesses = np.concatenate([excess for _, excess in parts])
-    checks = oracle.vouch(problem, points, excesses, witnesses=witnesses, explore=True)
+    checks = oracle.check_points(problem, points, excesses, witnesses=witnesses, explore=True)
     return _Check(checks, bounds[0], points)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed, complaints, merged
 
-Margin = Callable[[Array], Array]
+MarginFunction = Callable[[Array], Array]
 Z95 = 1.959964
 # The margin where g is NaN: below every threshold, so it is never counted as safe.
 UNDEFINED = -np.inf
@@ -21,9 +21,9 @@ class Event:
     """Failure as `margin(u) < 0`, for rows u of independent standard normal coordinates."""
 
     names: Sequence[str]
-    margin: Margin
+    margin: MarginFunction
     # The same margin, computed finely enough to take differences of.
-    smooth: Margin | None = None
+    smooth: MarginFunction | None = None
     # True where every evaluation is a solver run.
     expensive: bool = False
     # Roughly what one sample costs, in evaluations of a short formula.
@@ -90,7 +90,7 @@ class Estimate:
 class Nearest:
     """Wraps a margin, and keeps the failing point nearest to the origin that it is asked for."""
 
-    def __init__(self, margin: Margin) -> None:
+    def __init__(self, margin: MarginFunction) -> None:
         self._margin, self._distance = margin, np.inf
         self.u: Array | None = None
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from surrel.arrays import Array
-from surrel.estimators.event import Margin
+from surrel.estimators.event import MarginFunction
 
 # The search for a first failure gives up below this probability.
 NEGLIGIBLE = 1e-20
@@ -71,7 +71,11 @@ class Search:
 
 
 def search(
-    margin: Margin, dimension: int, size: int, generator: np.random.Generator, target: float = 0.0
+    margin: MarginFunction,
+    dimension: int,
+    size: int,
+    generator: np.random.Generator,
+    target: float = 0.0,
 ) -> Search:
     """Lower a threshold on the margin step by step, refitting the mixture to what lies below.
 
@@ -147,7 +151,7 @@ def _seeds(u: Array, weights: Array, count: int, generator: np.random.Generator)
     return u[chosen]
 
 
-def quick_probability(margin: Margin, dimension: int, seed: int, size: int = 2048) -> float:
+def quick_probability(margin: MarginFunction, dimension: int, seed: int, size: int = 2048) -> float:
     """P(margin < 0) to a few per cent, with no error estimate."""
     if not dimension:
         return float(margin(np.empty((1, 0)))[0] < 0)

@@ -90,7 +90,7 @@ class Cuts:
         box = replace(self.box(np.union1d(levels, np.linspace(0.02, 1, 12))), threshold=0.0)
         for search in searches if not self.responses.expensive else ():
             if not search.is_formula or np.any(loss(*search.prove(box, exact=True)[1:]) > REGRET):
-                search.scour(box)
+                search.search_long(box)
         for _ in range(_AUDITS):
             level = self.possibility()[0]
             above = np.minimum(max(level, _FAINTEST) * (1 + np.array([_MARGIN, 10 * _MARGIN])), 1)
@@ -99,7 +99,7 @@ class Cuts:
                 return PROVEN, Check(
                     CHECK, True, "Interval bounds on g prove that no higher cut fails."
                 )
-            if search.scour(box)[1].min() >= 0 and not self.fails(box).any():
+            if search.search_long(box)[1].min() >= 0 and not self.fails(box).any():
                 return SEARCHED, Check(
                     CHECK, True, "A longer search finds no higher cut that fails."
                 )

@@ -6,7 +6,7 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.estimators.proposal import quantile
-from surrel.refinement.pool import Pool, resample
+from surrel.refinement.sample import WeightedSample, resample
 from surrel.surrogates.domain import Domain
 
 # Where failure is rarer than this, or absent, the runs check this quantile of the margin instead.
@@ -26,20 +26,20 @@ class Boundary(NamedTuple):
         return int(np.count_nonzero(self.distances == 0))
 
 
-def find_boundary(pool: Pool, domain: Domain) -> Boundary:
-    knowledge, level = pool.knowledge, float(np.clip(pool.pf, _RAREST, 0.99))
+def find_boundary(sample: WeightedSample, domain: Domain) -> Boundary:
+    fitted, level = sample.fitted, float(np.clip(sample.pf, _RAREST, 0.99))
     ends = level / _THICKNESS, min(_THICKNESS * level, (1 + level) / 2)
-    lowest, highest = (quantile(pool.mid, pool.weights, end) for end in ends)
-    inputs = pool.inputs_at(pool.resting)
-    near = (pool.mid >= lowest) & (pool.mid <= highest) & np.isfinite(inputs).all(axis=1)
-    near &= knowledge.runnable(knowledge.varying(inputs))[0] >= 1
+    lowest, highest = (quantile(sample.mid, sample.weights, end) for end in ends)
+    inputs = sample.inputs_at(sample.resting)
+    near = (sample.mid >= lowest) & (sample.mid <= highest) & np.isfinite(inputs).all(axis=1)
+    near &= fitted.runnable(fitted.varying(inputs))[0] >= 1
     if not near.any():
-        return Boundary(inputs[:0], np.full(len(knowledge.trained), 1e6))
-    rows = resample(pool.weights * near, 128, pool.generator)
-    samples, runs = domain.scaled(inputs[rows]), domain.scaled(knowledge.trained.inputs)
+        return Boundary(inputs[:0], np.full(len(fitted.trained), 1e6))
+    rows = resample(sample.weights * near, 128, sample.generator)
+    samples, runs = domain.scaled(inputs[rows]), domain.scaled(fitted.trained.inputs)
     radii = np.linalg.norm(samples, axis=1)
     radius = np.quantile(radii, 0.85)
-    margins = _margins_of_runs(pool, rows)
+    margins = _margins_of_runs(sample, rows)
     with np.errstate(all="ignore"):
         off = np.maximum(margins.min(axis=1) - highest, lowest - margins.max(axis=1))
         off = np.nan_to_num(np.maximum(off, 0) / (highest - lowest), posinf=1e6)
@@ -49,14 +49,16 @@ def find_boundary(pool: Pool, domain: Domain) -> Boundary:
     return Boundary(np.unique(inputs[rows[radii <= radius]], axis=0), distances)
 
 
-def _margins_of_runs(pool: Pool, rows: Array) -> Array:
+def _margins_of_runs(sample: WeightedSample, rows: Array) -> Array:
     """Shape (runs, rows): the margin with each run in the place of each sample's solver inputs."""
-    problem, runs, box = pool.problem, pool.knowledge.trained, pool.box.rows(rows)
+    problem, runs, box = sample.problem, sample.fitted.trained, sample.box.rows(rows)
     given = dict(zip(problem.inputs, runs.inputs.T[..., None], strict=True))
-    resting = {name: np.broadcast_to(at, len(pool.u))[rows] for name, at in pool.resting.items()}
+    resting = {
+        name: np.broadcast_to(at, len(sample.u))[rows] for name, at in sample.resting.items()
+    }
     values = problem.variables.complete({**box.at(resting), **given}, box.scores)
     outputs = {name: each[:, None] for name, each in runs.outputs.items()}
-    search = pool.margin.search
+    search = sample.margin.search
     pieces = problem.pieces.graph.evaluate(search.nodes, {**values, **given, **outputs})
     margins = search.sense * search.of_pieces(pieces, box)
     return np.broadcast_to(margins, (len(runs), len(rows))).clip(-1e100)

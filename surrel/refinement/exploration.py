@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from surrel.arrays import Array
 from surrel.models.problem import Problem
-from surrel.refinement.knowledge import Knowledge, NominalMargin
+from surrel.refinement.fitted import FittedRuns, NominalMargin
 from surrel.surrogates.domain import Domain
 from surrel.surrogates.piecewise import Piecewise
 
@@ -36,15 +36,13 @@ def reach_for(pf: float) -> float:
 
 
 class Exploration:
-    def __init__(
-        self, problem: Problem, domain: Domain, knowledge: Knowledge, reach: float
-    ) -> None:
-        self.problem, self.domain, self.knowledge, self.reach = problem, domain, knowledge, reach
-        good = knowledge.good
+    def __init__(self, problem: Problem, domain: Domain, fitted: FittedRuns, reach: float) -> None:
+        self.problem, self.domain, self.fitted, self.reach = problem, domain, fitted, reach
+        good = fitted.good
         self._margin = NominalMargin(problem, good)
         self._failed = self._margin(good.inputs, good.outputs) < 0
-        self._safe = self._scaled(np.vstack([good.inputs[~self._failed], knowledge.running]))
-        self._tried = self._scaled(np.vstack([knowledge.data.inputs[-1000:], knowledge.running]))
+        self._safe = self._scaled(np.vstack([good.inputs[~self._failed], fitted.running]))
+        self._tried = self._scaled(np.vstack([fitted.data.inputs[-1000:], fitted.running]))
 
     def probes(self) -> Array:
         if not self.domain.dimension:
@@ -66,7 +64,7 @@ class Exploration:
         dimension = self.domain.dimension
         shares = ((np.arange(_REGIONS) + 0.5) / _REGIONS)[:, None] ** (1 / dimension)
         centres = self._placed(_POCKETS_WITHIN * shares * _directions(dimension)[0])
-        bands = self.knowledge.bands(self.knowledge.varying(centres))
+        bands = self.fitted.bands(self.fitted.varying(centres))
         mean, low, high = (
             self._margin(centres, {name: band[i] for name, band in bands.items()}) for i in range(3)
         )
@@ -79,7 +77,7 @@ class Exploration:
 
         A lone run that came out far nearer failure than the others foretell shows one, too.
         """
-        runs, models = self.knowledge.trained, self.knowledge.surrogate.models
+        runs, models = self.fitted.trained, self.fitted.surrogate.models
         if any(isinstance(model, Piecewise) for model in models.values()):
             return True
         foretold = {name: model.leave_one_out() for name, model in models.items()}
@@ -92,7 +90,7 @@ class Exploration:
 
         The surrogate's word is not taken for it, as it draws a small region around a lone run.
         """
-        far = self.knowledge.good.inputs[self._failed][-200:]
+        far = self.fitted.good.inputs[self._failed][-200:]
         centre = self.domain.at(np.zeros((1, self.domain.dimension)))
         shares = np.linspace(0, 1, 41)[:, None, None]
         rays = centre + shares * (far - centre)
@@ -128,9 +126,9 @@ class Exploration:
     def _looks_safe(self, points: Array) -> Array:
         if not len(points):
             return np.zeros(0, dtype=bool)
-        x = self.knowledge.varying(points)
-        means = self.knowledge.means(x)
-        runs = self.knowledge.runnable(x, means)[1] > -1
+        x = self.fitted.varying(points)
+        means = self.fitted.means(x)
+        runs = self.fitted.runnable(x, means)[1] > -1
         return (self._margin(points, means) >= 0) & runs
 
 

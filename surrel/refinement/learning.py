@@ -4,13 +4,13 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.estimators.proposal import quantile
-from surrel.refinement.knowledge import Knowledge
-from surrel.refinement.pool import Pool, resample
+from surrel.refinement.fitted import FittedRuns
+from surrel.refinement.sample import WeightedSample, resample
 
 _CANDIDATES = 256
 
 
-def most_informative(knowledge: Knowledge, points: Array, stakes: Array, count: int) -> Array:
+def most_informative(fitted: FittedRuns, points: Array, stakes: Array, count: int) -> Array:
     """Greedily, the points whose runs remove most error from all of them, weighted by `stakes`.
 
     The running points, and each pick, are taken as known when the next is chosen.
@@ -22,10 +22,10 @@ def most_informative(knowledge: Knowledge, points: Array, stakes: Array, count: 
     if not len(points):
         return points
     count, picks = min(count, len(points)), list[int]()
-    running = knowledge.running[-_CANDIDATES:]
+    running = fitted.running[-_CANDIDATES:]
     points, stakes = np.vstack([running, points]), np.r_[np.zeros(len(running)), stakes]
-    x = knowledge.varying(points)
-    models = knowledge.surrogate.models.values()
+    x = fitted.varying(points)
+    models = fitted.surrogate.models.values()
     covariance = np.mean([model.correlation(x) for model in models], axis=0)
     for turn in range(len(running) + count):
         variance, pick = np.maximum(covariance.diagonal(), 0), turn
@@ -40,19 +40,19 @@ def most_informative(knowledge: Knowledge, points: Array, stakes: Array, count: 
     return points[picks[len(running) :]]
 
 
-def among(pool: Pool, stakes: Array, count: int) -> Array:
-    """The most informative of the pool's samples, each with its stake in the answer."""
+def among(sample: WeightedSample, stakes: Array, count: int) -> Array:
+    """The most informative of the sample's samples, each with its stake in the answer."""
     if not stakes.any():
-        return pool.inputs[:0]
-    drawn = resample(stakes, max(_CANDIDATES, 2 * count), pool.generator)
+        return sample.inputs[:0]
+    drawn = resample(stakes, max(_CANDIDATES, 2 * count), sample.generator)
     rows, repeats = np.unique(drawn, return_counts=True)
-    return most_informative(pool.knowledge, pool.inputs[rows], repeats.astype(float), count)
+    return most_informative(sample.fitted, sample.inputs[rows], repeats.astype(float), count)
 
 
-def across_gap(pool: Pool, gap: Array, count: int) -> Array:
+def across_gap(sample: WeightedSample, gap: Array, count: int) -> Array:
     """Bisect, by probability, the strip between where the solver works and where it fails."""
     rows = np.flatnonzero(gap)
-    scores, weights = pool.runnable[0][rows], pool.weights[rows]
+    scores, weights = sample.runnable[0][rows], sample.weights[rows]
     shares = (np.arange(count) + 1) / (count + 1) * weights.sum()
     picks = [np.abs(scores - quantile(scores, weights, share)).argmin() for share in shares]
-    return pool.inputs[rows[picks]]
+    return sample.inputs[rows[picks]]

@@ -19,10 +19,10 @@ from surrel.errors import InputError, SolverError
 from surrel.models.problem import Problem
 from surrel.progress import Progress
 from surrel.refinement.failed_runs import outage, triage
-from surrel.refinement.judge import Enough, Judge, Need
-from surrel.refinement.knowledge import Data, Knowledge
+from surrel.refinement.fitted import Data, FittedRuns
 from surrel.refinement.oracle import Oracle
 from surrel.refinement.settings import SurrogateSettings
+from surrel.refinement.surrogate_oracle import Enough, Need, SurrogateOracle
 from surrel.schema import located
 from surrel.surrogates.designs import SIZED, design
 from surrel.surrogates.domain import Domain
@@ -60,7 +60,7 @@ class Refinement:
     progress: Progress
     history: list[Step] = field(default_factory=list)
 
-    def answer(self) -> tuple[dict[str, Any], Knowledge]:
+    def answer(self) -> tuple[dict[str, Any], FittedRuns]:
         self._start()
         while True:
             running, began = self.campaign.running(), time.monotonic()
@@ -68,20 +68,20 @@ class Refinement:
             sorted_out = triage(data.inputs, data.failed, self.domain.movable)
             if self._check_solver(data) or self._run(sorted_out.twins) or self._top_up(data):
                 continue
-            knowledge = self._learn(data, sorted_out.systematic)
-            knowledge.running = running
+            fitted = self._learn(data, sorted_out.systematic)
+            fitted.running = running
             for thorough in (False, True):
-                judge = self._judge(knowledge, thorough)
+                oracle = self._oracle(fitted, thorough)
                 with contextlib.suppress(Enough):
-                    answer = self.question(judge)
-                self._record(judge)
-                if self._step(judge, time.monotonic() - began):
+                    answer = self.question(oracle)
+                self._record(oracle)
+                if self._step(oracle, time.monotonic() - began):
                     break
             else:
                 # The answer must be that of the cache as it stays.
                 self.campaign.wait()
                 if not (self._overlaps and (len(running) or len(self._data()) > len(data))):
-                    return answer, knowledge
+                    return answer, fitted
 
     @property
     def _overlaps(self) -> bool:
@@ -90,14 +90,14 @@ class Refinement:
         stepwise = self.settings.batch or solver.external or solver.vectorized
         return self.campaign.workers > 1 and not stepwise
 
-    def _step(self, judge: Judge, seconds: float) -> bool:
+    def _step(self, oracle: SurrogateOracle, seconds: float) -> bool:
         """Make or begin the runs that the checks want; False if there is none to wait for."""
-        points = self._choose(judge.needs, judge.batch)
+        points = self._choose(oracle.needs, oracle.batch)
         if not self._overlaps:
             return self._run(points)
         self.campaign.start(points[:0], self.purpose, spare=True)
         self.campaign.start(fresh := self._fresh(points), self.purpose, spare=True)
-        if busy := len(fresh) or (judge.needs and len(self.campaign.running())):
+        if busy := len(fresh) or (oracle.needs and len(self.campaign.running())):
             # Runs that end while the next step would still think may as well be known to it.
             self.campaign.wait(seconds / 2)
         return bool(busy)
@@ -113,29 +113,29 @@ class Refinement:
             part = data.rows(slice(count))
             if count < first and np.count_nonzero(~part.failed) >= 3:
                 systematic = triage(part.inputs, part.failed, self.domain.movable).systematic
-                judge = self._judge(self._learn(part, systematic), thorough=False)
-                judge.patience = 1
+                oracle = self._oracle(self._learn(part, systematic), thorough=False)
+                oracle.patience = 1
                 with contextlib.suppress(Enough):
-                    self.question(judge)
-                steps += [(int(count), *band) for band in judge.bands[:1]]
+                    self.question(oracle)
+                steps += [(int(count), *band) for band in oracle.bands[:1]]
         return steps + self.history
 
     def _data(self) -> Data:
         names = self.campaign.solver.outputs
         return Data.select(self.campaign.known(), names, self.outputs, self.domain, self.purpose)
 
-    def _learn(self, data: Data, systematic: Array) -> Knowledge:
+    def _learn(self, data: Data, systematic: Array) -> FittedRuns:
         fails = self.campaign.solver.settings.on_failure == "fails"
-        return Knowledge(data, systematic, self.domain, fails, self.focus)
+        return FittedRuns(data, systematic, self.domain, fails, self.focus)
 
-    def _judge(self, knowledge: Knowledge, thorough: bool) -> Judge:
+    def _oracle(self, fitted: FittedRuns, thorough: bool) -> SurrogateOracle:
         # One more run hardly changes a fit of very many, so long studies take longer steps.
         batch = max(
             self.campaign.workers,
-            int(knowledge.data.own.sum()) // 40,
-            len(knowledge.trained) // 150,
+            int(fitted.data.own.sum()) // 40,
+            len(fitted.trained) // 150,
         )
-        return Judge(knowledge, self.settings, self.settings.batch or batch, thorough)
+        return SurrogateOracle(fitted, self.settings, self.settings.batch or batch, thorough)
 
     def _start(self) -> None:
         """Run the first design, unless the cache already spans the inputs as well as it would."""
@@ -223,15 +223,15 @@ class Refinement:
         self.campaign.evaluate(fresh, self.purpose)
         return True
 
-    def _record(self, judge: Judge) -> None:
-        count, names = len(judge.knowledge.data), dict.fromkeys(n.check for n in judge.needs)
+    def _record(self, oracle: SurrogateOracle) -> None:
+        count, names = len(oracle.fitted.data), dict.fromkeys(n.check for n in oracle.needs)
         pending = f"; pending: {', '.join(names)}" if names else ""
-        if judge.bands and not (self.history and self.history[-1][0] == count):
-            pf, lower, upper = judge.bands[0]
+        if oracle.bands and not (self.history and self.history[-1][0] == count):
+            pf, lower, upper = oracle.bands[0]
             self.history.append((count, pf, lower, upper))
             band = f"{lower / pf - 1:+z.0%} to {upper / pf - 1:+.0%}" if upper < 10 * pf else "wide"
             self.progress.say(f"{count} runs: pf about {pf:.2g}; surrogate's band {band}{pending}")
-        elif (not judge.bands and not judge.thorough) or (judge.thorough and judge.needs):
+        elif (not oracle.bands and not oracle.thorough) or (oracle.thorough and oracle.needs):
             self.progress.say(f"{count} runs: the surrogate is fitted{pending}")
 
 

@@ -80,7 +80,7 @@ class Oracle:
             options = replace(options, max_samples=max(samples, 1))
         return estimated(margin, method, options, floor)
 
-    def vouch(
+    def check_points(
         self, problem: Problem, points: Values, excess: Array, misfit: float = 0.0,
         witnesses: Sequence[int] = (), explore: bool = False,
     ) -> Checks:  # fmt: skip
@@ -122,7 +122,7 @@ def _estimated_on_solver(
         if found.nearest is None:
             return found
         box = margin.reduction.box(found.nearest[None])
-        scans = [each.search.scour(box) for each in modes or [margin]]
+        scans = [each.search.search_long(box) for each in modes or [margin]]
         if not (missed := any(usual - best > 10 * REGRET for usual, best in scans)):
             break
     verdict = "still finds worse points; use a surrogate" if missed else "finds no worse point"

@@ -8,7 +8,7 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.expressions.graph import Graph
 from surrel.models.problem import Problem, Responses
-from surrel.refinement.knowledge import Knowledge
+from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.oracle import MEAN, PESSIMISTIC
 from surrel.surrogates.ensemble import Band
 from surrel.surrogates.regressors import Regressor
@@ -20,26 +20,26 @@ _BEYOND = 1e100
 
 
 class Predicted(Responses):
-    def __init__(self, knowledge: Knowledge, side: int = MEAN) -> None:
-        self.knowledge, self.side, self.cost = knowledge, side, knowledge.cost
+    def __init__(self, fitted: FittedRuns, side: int = MEAN) -> None:
+        self.fitted, self.side, self.cost = fitted, side, fitted.cost
 
     def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
-        return self.knowledge.means(x, names)
+        return self.fitted.means(x, names)
 
     def outputs(self, values: Values) -> dict[str, Any]:
         """At an edge of the band, all outputs are low together, or high."""
-        (x, shape), names = self.knowledge.points(values), self.knowledge.surrogate.outputs
+        (x, shape), names = self.fitted.points(values), self.fitted.surrogate.outputs
         with np.errstate(all="ignore"):
             if self.side == MEAN:
                 return {name: each.reshape(shape) for name, each in self._means(x, names).items()}
-            bands = self.knowledge.bands(x).items()
+            bands = self.fitted.bands(x).items()
         return {n: (b.low if self.side == PESSIMISTIC else b.high).reshape(shape) for n, b in bands}
 
     def g(self, problem: Problem, values: Values) -> Array:
         return problem.pieces.combine(self.pieces(problem, values, problem.pieces.nodes))
 
     def pieces(self, problem: Problem, values: Values, nodes: Sequence[int]) -> list[Array]:
-        graph, (x, shape) = problem.pieces.graph, self.knowledge.points(values)
+        graph, (x, shape) = problem.pieces.graph, self.fitted.points(values)
         names = [name for name in graph.names(nodes) if name in problem.outputs]
         with np.errstate(all="ignore"):
             if self.side == MEAN:
@@ -48,12 +48,12 @@ class Predicted(Responses):
             else:
                 bands = {
                     name: Band(*(edge.reshape(shape) for edge in band))
-                    for name, band in self.knowledge.bands(x, names).items()
+                    for name, band in self.fitted.bands(x, names).items()
                 }
                 found = [self._edge(graph, node, values, bands) for node in nodes]
-        if not self.knowledge.has_region:
+        if not self.fitted.has_region:
             return found
-        scores = [score.reshape(shape) for score in self.knowledge.runnable(x)]
+        scores = [score.reshape(shape) for score in self.fitted.runnable(x)]
         return [self._overruled(each, *scores) for each in found]
 
     def _edge(self, graph: Graph, node: int, values: Values, bands: Mapping[str, Band]) -> Array:
@@ -74,7 +74,7 @@ class Predicted(Responses):
         """Where the solver fails, g is unknown; or, if the user says so, the structure fails."""
         if self.side == PESSIMISTIC:
             return np.where(least < 1, -_BEYOND, g)
-        if self.knowledge.fails:
+        if self.fitted.fails:
             return np.where((least + most < 0) if self.side == MEAN else (most <= -1), -_BEYOND, g)
         return g if self.side == MEAN else np.where(least < 1, _BEYOND, g)
 
@@ -82,12 +82,12 @@ class Predicted(Responses):
 class Regressed(Predicted):
     """The mean from a surrogate other than the default, with a weight for each training run."""
 
-    def __init__(self, knowledge: Knowledge, regressor: Regressor, weights: Array | None) -> None:
-        super().__init__(knowledge)
-        self.cost = 6.0 if regressor.is_polynomial else 4 * knowledge.cost
-        self._scaling = Scaling(knowledge.bounds)
-        x = self._scaling(knowledge.varying(knowledge.trained.inputs))
-        outputs = knowledge.trained.outputs.items()
+    def __init__(self, fitted: FittedRuns, regressor: Regressor, weights: Array | None) -> None:
+        super().__init__(fitted)
+        self.cost = 6.0 if regressor.is_polynomial else 4 * fitted.cost
+        self._scaling = Scaling(fitted.bounds)
+        x = self._scaling(fitted.varying(fitted.trained.inputs))
+        outputs = fitted.trained.outputs.items()
         self._predictors = {name: regressor.fit(x, y, weights) for name, y in outputs}
 
     def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:

@@ -12,7 +12,7 @@ from surrel.models.margin import Margin
 from surrel.models.problem import Problem
 from surrel.models.reductions import Reduction
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle, estimated
-from surrel.refinement.pool import Pool
+from surrel.refinement.sample import WeightedSample
 
 # Probabilities below this are not refined.
 NEGLIGIBLE = 1e-12
@@ -25,22 +25,22 @@ def doubted(estimate: Estimate, checks: tuple[Check, ...]) -> Estimate:
     return replace(estimate.checked(*checks), doubted=not all_passed(checks))
 
 
-def widened(estimate: Estimate, pf: float, pool: Pool, tolerance: float) -> Estimate:
-    """Add the band, which the pool knows relative to its own `pf`, to the sampling error."""
+def widened(estimate: Estimate, pf: float, sample: WeightedSample, tolerance: float) -> Estimate:
+    """Add the band, which the sample knows relative to its own `pf`, to the sampling error."""
     if (value := estimate.pf) is None:
         return estimate
     if estimate.is_bound:
-        bound = no_failure(estimate.method, value + pool.upper, estimate.details["samples"])
+        bound = no_failure(estimate.method, value + sample.upper, estimate.details["samples"])
         return replace(bound.checked(*estimate.checks[1:]), worst_case=estimate.worst_case)
-    ratio = value / pf if pf and pool.upper < 3 * pf else 1.0
+    ratio = value / pf if pf and sample.upper < 3 * pf else 1.0
     least = _LEAST_ERROR * tolerance * min(value, 1 - value)
-    down, up = (max(ratio * gap, least) for gap in (pf - pool.lower, pool.upper - pf))
+    down, up = (max(ratio * gap, least) for gap in (pf - sample.lower, sample.upper - pf))
     lower = value - np.hypot(down, value - estimate.interval[0])
     upper = value + np.hypot(up, estimate.interval[1] - value)
-    if abs(pf - pool.pf) > 2 * tolerance * pool.upper:
-        # A stand-in this far off fails elsewhere, so the pool's own noise no longer cancels.
-        noise = 2 * np.linalg.norm(pool.weights[pool.low < 0])
-        lower, upper = min(lower, pool.lower - noise), max(upper, pool.upper + noise)
+    if abs(pf - sample.pf) > 2 * tolerance * sample.upper:
+        # A stand-in this far off fails elsewhere, so the sample's own noise no longer cancels.
+        noise = 2 * np.linalg.norm(sample.weights[sample.low < 0])
+        lower, upper = min(lower, sample.lower - noise), max(upper, sample.upper + noise)
     return replace(estimate, interval=(max(float(lower), 0.0), min(float(upper), 1.0)))
 
 
@@ -55,7 +55,7 @@ def cornell(oracle: Oracle, problem: Problem, reduction: Reduction, options: Opt
     if (stand_in := oracle.stand_in(points)) is not margin.responses:
         estimate = estimated(Margin(problem, reduction, stand_in), "cornell", options)
     if not (best.pf and estimate.pf and "g_std" in best.details):
-        return doubted(estimate, oracle.vouch(problem, points, np.zeros(3), witnesses=[0]))
+        return doubted(estimate, oracle.check_points(problem, points, np.zeros(3), witnesses=[0]))
     low, high = (oracle.responses(side).g(problem, points) for side in (PESSIMISTIC, OPTIMISTIC))
     beta = float(np.clip(-ndtri(best.pf), -37, 37))
     errors: Array = (high - low) / 2 * np.array([1, abs(beta), abs(beta)]) / best.details["g_std"]
@@ -63,6 +63,6 @@ def cornell(oracle: Oracle, problem: Problem, reduction: Reduction, options: Opt
     lower, upper = float(ndtr(-beta - error)), float(ndtr(-beta + error))
     allowed = oracle.tolerance * max(best.pf, NEGLIGIBLE)
     excess = (upper - lower) / 2 / allowed * errors / (errors.max() or 1.0)
-    doubts = oracle.vouch(problem, points, excess, abs(estimate.pf - best.pf) / allowed, [0])
+    doubts = oracle.check_points(problem, points, excess, abs(estimate.pf - best.pf) / allowed, [0])
     interval = min(lower, estimate.pf), max(upper, estimate.pf)
     return doubted(replace(estimate, interval=interval), doubts)

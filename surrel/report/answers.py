@@ -189,7 +189,7 @@ def _coverage(entry: Entry, findings: Findings) -> str:
         return ""
     problem = findings.plan.problem
     sources = "the error of sampling"
-    if findings.knowledge and problem and problem.outputs:
+    if findings.fitted and problem and problem.outputs:
         sources = "the surrogate's error" if "possibility" in entry else "sampling, the surrogate"
         sources += " and failed runs"
     return f"The interval covers {sources}, but no error in the model or its inputs."

@@ -191,10 +191,10 @@ def design_points(result: Entry) -> Table:
 
 def failed_runs(findings: Findings) -> list[FailedRun]:
     """The first ones; a study without a surrogate keeps no list of its runs."""
-    if not (knowledge := findings.knowledge):
+    if not (fitted := findings.fitted):
         return []
-    data, names = knowledge.data, knowledge.surrogate.inputs
-    points = knowledge.varying(data.inputs)
+    data, names = fitted.data, fitted.surrogate.inputs
+    points = fitted.varying(data.inputs)
     return [
         FailedRun(
             assignments(dict(zip(names, points[row], strict=True))),

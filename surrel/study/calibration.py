@@ -185,7 +185,7 @@ class Calibration:
         values = self._values(constants)
         points = {n: np.broadcast_to(values[n], errors.shape).ravel() for n in self.problem.inputs}
         witness = int(np.abs(every[0][1].slopes[0]).argmax())
-        doubts = oracle.vouch(
+        doubts = oracle.check_points(
             self.problem, points, excess.ravel(), witnesses=[witness, witness + errors.shape[1]]
         )
         return doubts, points, widest, allowed
@@ -206,7 +206,7 @@ class Calibration:
         )
         if points and all_passed(doubts):
             misfit = float(np.max(np.abs(cuts[0] - widest) / (4 * allowed[:, None])))
-            doubts += oracle.vouch(
+            doubts += oracle.check_points(
                 self.problem, points, np.zeros(len(next(iter(points.values())))), misfit
             )
         # Round-off must not let a higher cut stick out of a lower one.

@@ -166,7 +166,7 @@ class Optimisation:
         )
         allowed = np.maximum(_OUTPUT_SHARE * oracle.tolerance * np.abs(size), np.r_[0, mid[1:]])
         excess = np.max(np.abs(high - low) / 2 / (allowed + 1e-300))
-        return oracle.vouch(case, case.variables.nominal, np.array([excess]), witnesses=[0])
+        return oracle.check_points(case, case.variables.nominal, np.array([excess]), witnesses=[0])
 
     def solve(self, problem: Problem, oracle: Oracle, seed: int) -> dict[str, Any]:
         start = np.array([problem.variables.constants[name] for name in self.form.bounds])

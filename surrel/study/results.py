@@ -11,7 +11,7 @@ import numpy as np
 from surrel.analysis.entries import CONVERGED, judged, status
 from surrel.arrays import UNBOUNDED, Array
 from surrel.checks import Check
-from surrel.refinement.knowledge import WILD, Knowledge
+from surrel.refinement.fitted import WILD, FittedRuns
 from surrel.refinement.settings import SurrogateSettings
 from surrel.study.plan import Plan
 from surrel.surrogates.transforms import Scaling
@@ -80,20 +80,18 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def cross_validate(knowledge: Knowledge, settings: SurrogateSettings) -> dict[str, Array]:
+def cross_validate(fitted: FittedRuns, settings: SurrogateSettings) -> dict[str, Array]:
     if settings.regressor is None:
-        return {name: model.leave_one_out() for name, model in knowledge.surrogate.models.items()}
-    x = Scaling(knowledge.bounds)(knowledge.varying(knowledge.trained.inputs))
-    return {
-        n: settings.regressor.cross_validate(x, y) for n, y in knowledge.trained.outputs.items()
-    }
+        return {name: model.leave_one_out() for name, model in fitted.surrogate.models.items()}
+    x = Scaling(fitted.bounds)(fitted.varying(fitted.trained.inputs))
+    return {n: settings.regressor.cross_validate(x, y) for n, y in fitted.trained.outputs.items()}
 
 
 def surrogate_entry(
-    knowledge: Knowledge, settings: SurrogateSettings, predicted: Mapping[str, Array]
+    fitted: FittedRuns, settings: SurrogateSettings, predicted: Mapping[str, Array]
 ) -> dict[str, Any]:
     outputs = {}
-    for name, y in knowledge.trained.outputs.items():
+    for name, y in fitted.trained.outputs.items():
         bounded = np.maximum(y, predicted[name]) < UNBOUNDED
         misses, y = (predicted[name] - y)[bounded], y[bounded]
         error = float(np.sqrt(np.mean(misses**2))) if len(y) else 0.0
@@ -103,15 +101,15 @@ def surrogate_entry(
         }
     return {
         "type": settings.regressor.name if settings.regressor else "kriging",
-        "inputs": knowledge.surrogate.inputs,
-        "runs": len(knowledge.trained),
+        "inputs": fitted.surrogate.inputs,
+        "runs": len(fitted.trained),
         "outputs": outputs,
     }
 
 
-def note_idle_outputs(answer: dict[str, Any], knowledge: Knowledge) -> list[str]:
+def note_idle_outputs(answer: dict[str, Any], fitted: FittedRuns) -> list[str]:
     """Warnings about outputs that no run has moved. If that is all of them, no answer stands."""
-    good, inputs = knowledge.good, ", ".join(knowledge.surrogate.inputs)
+    good, inputs = fitted.good, ", ".join(fitted.surrogate.inputs)
     idle = {name: y[0] for name, y in good.outputs.items() if len(y) > 2 and not np.ptp(y)}
     # A structure that cannot buckle has a factor without limit in every run.
     said = [
@@ -129,8 +127,8 @@ def note_idle_outputs(answer: dict[str, Any], knowledge: Knowledge) -> list[str]
     return []
 
 
-def failure_warnings(knowledge: Knowledge) -> list[str]:
-    data, warnings = knowledge.data, []
+def failure_warnings(fitted: FittedRuns) -> list[str]:
+    data, warnings = fitted.data, []
     wild = data.reasons == WILD
     if wild.any():
         first = ", ".join(f"{name} = {y[wild][0]:.3g}" for name, y in data.outputs.items())
@@ -138,15 +136,13 @@ def failure_warnings(knowledge: Knowledge) -> list[str]:
             f"{wild.sum()} solver runs gave a wild outlier ({first}), and count as failed runs; "
             "check the model's supports, or give the output a valid range."
         )
-    if scattered := np.count_nonzero(data.failed & ~knowledge.systematic & ~wild):
+    if scattered := np.count_nonzero(data.failed & ~fitted.systematic & ~wild):
         warnings.append(
             f"{scattered} solver runs failed, but runs beside them worked and were used instead."
         )
-    if count := np.count_nonzero(knowledge.systematic):
-        meaning = (
-            "counts as structural failure" if knowledge.fails else "is covered by the interval"
-        )
-        reason = str(data.reasons[knowledge.systematic][0]).partition("\n")[0][:200]
+    if count := np.count_nonzero(fitted.systematic):
+        meaning = "counts as structural failure" if fitted.fails else "is covered by the interval"
+        reason = str(data.reasons[fitted.systematic][0]).partition("\n")[0][:200]
         warnings.append(
             f"The solver fails systematically in one region ({count} failed runs; the first: "
             f"{reason}). That region {meaning}."

@@ -16,7 +16,7 @@ from surrel.errors import InputError
 from surrel.models.problem import Problem, Responses
 from surrel.models.shoulders import check_shoulders
 from surrel.progress import Progress
-from surrel.refinement.knowledge import Knowledge
+from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.loop import Question, Refinement, Step
 from surrel.refinement.oracle import BudgetSpent, Oracle, SolverResponses
 from surrel.study import results
@@ -32,7 +32,7 @@ class Findings:
     # The content of result.json.
     result: dict[str, Any] = field(default_factory=dict)
     # The runs and the kriging behind the analyses, or else behind the calibration.
-    knowledge: Knowledge | None = None
+    fitted: FittedRuns | None = None
     # The first analysis's pf and band against the number of runs; computed when called.
     history: Callable[[], list[Step]] = list
     # Each output at the training runs, as predicted without that run.
@@ -75,10 +75,10 @@ class _Runner:
             "cached": max(len(self.used) - new, 0),
             "failed": sum(self.used.values()),
         }
-        if knowledge := self.findings.knowledge:
-            self.findings.cross_validated = results.cross_validate(knowledge, plan.form.surrogate)
+        if fitted := self.findings.fitted:
+            self.findings.cross_validated = results.cross_validate(fitted, plan.form.surrogate)
             answers["surrogate"] = results.surrogate_entry(
-                knowledge, plan.form.surrogate, self.findings.cross_validated
+                fitted, plan.form.surrogate, self.findings.cross_validated
             )
         self.findings.result = results.assemble(plan, answers, counts, self.run_warnings)
         self.findings.result["warnings"] += self.campaign.notes() if self.campaign else []
@@ -100,14 +100,14 @@ class _Runner:
             question, self.campaign, where, problem.outputs, settings, plan.form.seed, purpose,
             focus, self.progress,
         )  # fmt: skip
-        answer, knowledge = refinement.answer()
-        data = knowledge.data
+        answer, fitted = refinement.answer()
+        data = fitted.data
         self.used.update(
             zip(map(np.ndarray.tobytes, data.inputs), data.failed.tolist(), strict=True)
         )
-        self.run_warnings += results.failure_warnings(knowledge)
-        self.run_warnings += results.note_idle_outputs(answer, knowledge)
-        self.findings.knowledge, self.findings.history = knowledge, partial(refinement.replay, data)
+        self.run_warnings += results.failure_warnings(fitted)
+        self.run_warnings += results.note_idle_outputs(answer, fitted)
+        self.findings.fitted, self.findings.history = fitted, partial(refinement.replay, data)
         return answer
 
     def _answer_directly(

@@ -58,7 +58,7 @@ def test_a_fuzzy_criterion_moves_the_boundary_with_the_level(run):
 
 
 def test_other_fuzzy_inputs_are_at_their_worst_and_the_runs_are_marked(run):
-    axes, data = axes_of(run("solver"), "boundary"), run("solver")._findings.knowledge.data
+    axes, data = axes_of(run("solver"), "boundary"), run("solver")._findings.fitted.data
     order = [0, 1] if axes.get_xlabel() == "S (MPa)" else [1, 0]
     stresses = [np.mean(np.divide(*line[:, order].T)) for line in boundaries(axes)]
     assert stresses == pytest.approx([100, 95, 91], rel=0.01)

@@ -83,7 +83,7 @@ def test_many_inputs_are_all_listed_and_the_influential_ones_drawn(html):
 
 
 def test_failed_runs_come_with_reasons_and_folders(run, html):
-    data = run("failed runs")._findings.knowledge.data
+    data = run("failed runs")._findings.fitted.data
     section = text(html("failed runs").partition("Failed solver runs")[2])
     assert section.count("no equilibrium") == data.failed.sum() > 0
     assert all(str(folder) in section for folder in data.folders[data.failed])

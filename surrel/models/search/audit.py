@@ -110,7 +110,7 @@ def _by_search(
     stakes = np.log(weights[rows] + 1e-300) - 8 * np.minimum(values[rows], 1e3)
     near = rows[np.argsort(-stakes - generator.gumbel(size=len(rows)))[: 2 * count // 3]]
     picks = np.union1d(near, generator.choice(rows, count // 3))
-    usual, best = search.scour(boxes(u[picks]))
+    usual, best = search.search_long(boxes(u[picks]))
     # A sample that the usual search leaves unpolished counts only if it turns out to fail.
     losses = loss(np.where(best < 0, values[picks], usual), best)
     nearest = KDTree(u[picks]).query(u[rows])[1] if dimension else [0]

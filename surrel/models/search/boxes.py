@@ -120,7 +120,7 @@ class BoxSearch:
         """The least values, exact only near zero. There, an `effort` replaces the planned one."""
         if len(corner := self.corner) == len(self.cuts):
             return self.at(box, corner)
-        found = np.array([term.glance(box) for term in self.terms])
+        found = np.array([term.at_known(box) for term in self.terms])
         for term, values in zip(self.terms, found, strict=True):
             if term.free and (own := max(effort or LADDER[0], term.effort)) != LADDER[0]:
                 near = _matters(values, found.min(axis=0), term.reach)
@@ -188,7 +188,7 @@ class BoxSearch:
             box, everything = box.rows(rows), range(len(term.names))
             term.learn(box, term.polished(box, found.positions[:, rows], POLISH, everything))
 
-    def scour(self, box: Box) -> tuple[Array, Array]:
+    def search_long(self, box: Box) -> tuple[Array, Array]:
         """The usual search's values, and those of a far longer one, whose finds are learnt."""
         before, after = self._each(box), []
         for term, start in zip(self.terms, before, strict=True):

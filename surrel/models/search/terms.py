@@ -98,7 +98,7 @@ class TermSearch:
                 found[j] = (points[:, j] - lower) / (upper - lower)
         return np.where(np.isnan(found), 0.5, found.clip(0, 1))
 
-    def glance(self, box: Box) -> Array:
+    def at_known(self, box: Box) -> Array:
         """The least value at the known points alone."""
         parts = [
             self._at_points(each, self.known).min(axis=0) for each in _blocks(box, len(self.known))
@@ -151,7 +151,7 @@ class TermSearch:
 
     def learn(self, box: Box, best: Found) -> None:
         """Remember as few of the `best` positions as serve all these boxes."""
-        now, allowed = self.glance(box), _POLISHED_REGRET if self.effort.zooms else REGRET
+        now, allowed = self.at_known(box), _POLISHED_REGRET if self.effort.zooms else REGRET
         rows = np.flatnonzero(loss(now, best.values) > allowed)
         if not len(rows):
             return

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from surrel.arrays import Array
 from surrel.models.problem import Problem, Responses
-from surrel.refinement.knowledge import Knowledge
+from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.responses import Predicted
 from surrel.report.cases import assignments, sentences, shown_case
 from surrel.report.plots.canvas import BLUE, GREY, INK, RED, Plot, floats, legend, panels, titled
@@ -30,14 +30,14 @@ class _Runs(NamedTuple):
 
 def plots(findings: Findings) -> Iterator[Plot]:
     problem, case = findings.plan.problem, shown_case(findings.result)
-    knowledge = _knowledge(findings)
-    if problem is None or (problem.outputs and knowledge is None):
+    fitted = _fitted(findings)
+    if problem is None or (problem.outputs and fitted is None):
         return
-    responses = Predicted(knowledge) if knowledge else Responses()
+    responses = Predicted(fitted) if fitted else Responses()
     section = Section(problem.fixing(case.values), responses, findings.result["seed"])
     if not (names := section.axes(problem.inputs)):
         return
-    runs = _runs(knowledge, problem, names)
+    runs = _runs(fitted, problem, names)
     lines = {name: _line(section, name, runs) for name in names}
     margins = _margins(section, dict(zip(names, np.meshgrid(*lines.values()), strict=True)))
     figure, (axes,) = panels("boundary", 3.9 if len(names) > 1 else 3.0, right=2.0)
@@ -45,22 +45,22 @@ def plots(findings: Findings) -> Iterator[Plot]:
     (_plane if len(names) > 1 else _profile)(axes, section, lines, margins)
     _mark_runs(axes, names, runs)
     legend(axes)
-    notes = [*_what(section, names, margins, knowledge), *_held(section, names)]
-    yield Plot(figure, sentences(*notes, _about_runs(names, runs, knowledge), case.note))
+    notes = [*_what(section, names, margins, fitted), *_held(section, names)]
+    yield Plot(figure, sentences(*notes, _about_runs(names, runs, fitted), case.note))
 
 
-def _knowledge(findings: Findings) -> Knowledge | None:
+def _fitted(findings: Findings) -> FittedRuns | None:
     """That behind the analyses: a calibration's surrogate says nothing about failure."""
-    knowledge, calibration = findings.knowledge, findings.plan.calibration
-    if knowledge and calibration and knowledge.domain.variables is calibration.problem.variables:
+    fitted, calibration = findings.fitted, findings.plan.calibration
+    if fitted and calibration and fitted.domain.variables is calibration.problem.variables:
         return None
-    return knowledge
+    return fitted
 
 
-def _runs(knowledge: Knowledge | None, problem: Problem, names: list[str]) -> _Runs:
-    if knowledge is None:
+def _runs(fitted: FittedRuns | None, problem: Problem, names: list[str]) -> _Runs:
+    if fitted is None:
         return _Runs({}, np.empty(0, dtype=bool))
-    inputs, failed = knowledge.data.inputs[-_MOST_RUNS:], knowledge.data.failed[-_MOST_RUNS:]
+    inputs, failed = fitted.data.inputs[-_MOST_RUNS:], fitted.data.failed[-_MOST_RUNS:]
     columns = dict(zip(problem.inputs, inputs.T, strict=True))
     return _Runs({name: columns[name] for name in names if name in columns}, failed)
 
@@ -168,9 +168,9 @@ def _mark_runs(axes: Axes, names: list[str], runs: _Runs) -> None:
 
 
 def _what(
-    section: Section, names: list[str], margins: dict[float, Array], knowledge: Knowledge | None
+    section: Section, names: list[str], margins: dict[float, Array], fitted: FittedRuns | None
 ) -> Iterator[str]:
-    source = ", by kriging of the solver's runs" if knowledge else ""
+    source = ", by kriging of the solver's runs" if fitted else ""
     if len(names) == 1:
         yield f"The limit state against {names[0]}{source}. The structure fails below zero."
     else:
@@ -203,8 +203,8 @@ def _more(names: list[str]) -> str:
     return f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
 
 
-def _about_runs(names: list[str], runs: _Runs, knowledge: Knowledge | None) -> str:
-    if knowledge is None:
+def _about_runs(names: list[str], runs: _Runs, fitted: FittedRuns | None) -> str:
+    if fitted is None:
         return ""
     if names[0] not in runs.columns:
         return "The solver takes no input of this plot directly, so its runs have no place in it."
@@ -212,6 +212,6 @@ def _about_runs(names: list[str], runs: _Runs, knowledge: Knowledge | None) -> s
         f"The solver does not take {names[-1]}, so its runs are marked along the lower edge."
         * (names[-1] not in runs.columns),
         "The runs differ in other inputs too, so one may lie on either side of a line."
-        * (len(knowledge.surrogate.inputs) > len(runs.columns)),
-        f"Only the last {_MOST_RUNS} runs are drawn." * (len(knowledge.data) > _MOST_RUNS),
+        * (len(fitted.surrogate.inputs) > len(runs.columns)),
+        f"Only the last {_MOST_RUNS} runs are drawn." * (len(fitted.data) > _MOST_RUNS),
     )

@@ -51,14 +51,14 @@ def _whose(findings: Findings) -> str:
 
 
 def _leave_one_out(findings: Findings) -> Iterator[Plot]:
-    if not (findings.knowledge and findings.cross_validated):
+    if not (findings.fitted and findings.cross_validated):
         return
     errors = findings.result["surrogate"]["outputs"]
     names = sorted(errors, key=lambda name: -(errors[name]["leave_one_out_error"] or 0))
     shown = names[:_MOST_OUTPUTS]
     figure, every = panels("leave-one-out", 2.8, len(shown), right=0.25 + 3 * (len(shown) == 1))
     for name, axes in zip(shown, every, strict=True):
-        solved = findings.knowledge.trained.outputs[name]
+        solved = findings.fitted.trained.outputs[name]
         predicted = floats(findings.cross_validated[name])
         bounded = np.maximum(solved, predicted) < UNBOUNDED
         solved, predicted = solved[bounded], predicted[bounded]

@@ -89,7 +89,7 @@ class NominalMargin:
         return self.problem.pieces.combine(list(pieces / self._scales[:, None]))
 
 
-class Knowledge:
+class FittedRuns:
     def __init__(
         self, data: Data, systematic: Array, domain: Domain, fails: bool, focus: Problem | None
     ) -> None:

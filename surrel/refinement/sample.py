@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from surrel.arrays import Array
 from surrel.estimators.proposal import search
 from surrel.models.margin import Margin
-from surrel.refinement.knowledge import Knowledge
+from surrel.refinement.fitted import FittedRuns
 from surrel.surrogates.surrogate import stack
 
 # Errors at different places partly cancel in pf, so its band takes this share of the pointwise one.
@@ -18,21 +18,21 @@ _CANCELLING = 0.5
 Margins = tuple[Margin, Margin, Margin]
 
 
-class Pool:
+class WeightedSample:
     """Each sample has three margins: `mid` from the mean, `low` and `high` from the band."""
 
     def __init__(
-        self, margins: Margins, knowledge: Knowledge, seed: int, suspicion: float = 2.0
+        self, margins: Margins, fitted: FittedRuns, seed: int, suspicion: float = 2.0
     ) -> None:
         """A sample is suspect if it fails under `suspicion` times the pointwise band."""
         self.margin, self._pessimistic, optimistic = self._margins = margins
-        self.problem, self.knowledge, reduction = (
+        self.problem, self.fitted, reduction = (
             margins[0].problem,
-            knowledge,
+            fitted,
             margins[0].reduction,
         )
         self._seed, self._suspicion = seed, suspicion
-        self.generator = np.random.default_rng([seed, len(knowledge.data)])
+        self.generator = np.random.default_rng([seed, len(fitted.data)])
         self.u, self.weights = self._draw()
         self.box = reduction.box(self.u)
         # One edge of the band has its own extreme in the box; the other's is bounded by trials.
@@ -59,9 +59,9 @@ class Pool:
             self.mass(m < 0) for m in (self.mid, self.low, self.high)
         )
 
-    def warier(self) -> "Pool":
+    def warier(self) -> "WeightedSample":
         """Apart from this one, whose samples it would draw away from the known boundary."""
-        return Pool(self._margins, self.knowledge, self._seed, 2 * self._suspicion)
+        return WeightedSample(self._margins, self.fitted, self._seed, 2 * self._suspicion)
 
     def _draw(self) -> tuple[Array, Array]:
         dimension, pessimistic = self.margin.dimension, self._pessimistic
@@ -90,7 +90,7 @@ class Pool:
 
     @cached_property
     def runnable(self) -> tuple[Array, Array]:
-        return self.knowledge.runnable(self.knowledge.varying(self.inputs))
+        return self.fitted.runnable(self.fitted.varying(self.inputs))
 
     @property
     def undecided(self) -> Array:
