@@ -9,10 +9,10 @@ from surrel.errors import InputError
 from surrel.progress import Progress
 from surrel.report.summary import summary
 from surrel.schema import located
-from surrel.study.forms import StudyForm
 from surrel.study.plan import Plan
 from surrel.study.reading import read_tables
 from surrel.study.runner import Findings, run_study
+from surrel.study.tables import StudyTable
 from surrel.surrogates.surrogate import Surrogate
 
 
@@ -31,8 +31,8 @@ class Study:
             if table in tables and not isinstance(tables[table], Mapping):
                 tables[table] = {key: tables[table]}
         self._folder, self._name = Path(folder).absolute(), ""
-        self._form = StudyForm.parse(tables)
-        Plan(self._form, self._folder)
+        self._spec = StudyTable.parse(tables)
+        Plan(self._spec, self._folder)
 
     def run(
         self,
@@ -47,7 +47,7 @@ class Study:
 
         with located(self._name):
             # Planned afresh, so that a deck edited since the last call is seen.
-            plan = Plan(self._form.overridden(seed, workers), self._folder, values)
+            plan = Plan(self._spec.overridden(seed, workers), self._folder, values)
             return Result(run_study(plan, TerminalProgress() if progress else Progress()))
 
 
@@ -56,9 +56,9 @@ def load(path: str | Path) -> Study:
     path, study = Path(path), Study.__new__(Study)
     tables = read_tables(path)
     with located(str(path)):
-        study._form, study._name = StudyForm.parse(tables), str(path)
+        study._spec, study._name = StudyTable.parse(tables), str(path)
         study._folder = path.absolute().parent
-        Plan(study._form, study._folder)
+        Plan(study._spec, study._folder)
     return study
 
 

@@ -18,11 +18,11 @@ from surrel.refinement.loop import first_design
 from surrel.report.terminal import TerminalProgress
 from surrel.schema import keyword, located
 from surrel.study.effects import effects
-from surrel.study.forms import StudyForm, json_schema
 from surrel.study.plan import Plan
 from surrel.study.reading import read_tables
 from surrel.study.results import FORMAT, waiting
 from surrel.study.runner import run_study
+from surrel.study.tables import StudyTable, json_schema
 from surrel.surrogates import designs
 
 NOT_CONVERGED = 4
@@ -34,8 +34,8 @@ def _planned(
 ) -> Iterator[tuple[Plan, TerminalProgress]]:
     tables = read_tables(study)
     with located(str(study)), contextlib.closing(TerminalProgress()) as progress:
-        form = StudyForm.parse(tables).overridden(seed, workers)
-        yield Plan(form, study.absolute().parent, dict(map(_setting, settings))), progress
+        spec = StudyTable.parse(tables).overridden(seed, workers)
+        yield Plan(spec, study.absolute().parent, dict(map(_setting, settings))), progress
 
 
 def _setting(text: str) -> tuple[str, float]:
@@ -49,7 +49,7 @@ def _setting(text: str) -> tuple[str, float]:
 def _campaign(plan: Plan, progress: TerminalProgress) -> Campaign:
     if plan.solver is None:
         raise InputError("solver: this command needs one; add [solver]")
-    return Campaign(plan.solver, plan.form.run, plan.folder, progress)
+    return Campaign(plan.solver, plan.spec.run, plan.folder, progress)
 
 
 def run(
@@ -81,8 +81,8 @@ def check(study: Path, settings: Sequence[str], vary: bool) -> int:
         if plan.solver and (plan.problem or plan.calibration):
             domain = plan.domain()
             values = domain.variables.nominal | values
-            if domain.inputs and not plan.form.surrogate.is_none:
-                first_design(plan.form.surrogate, domain, plan.form.seed)
+            if domain.inputs and not plan.spec.surrogate.is_none:
+                first_design(plan.spec.surrogate, domain, plan.spec.seed)
         click.echo(f"{study} is valid.")
         for warning in plan.warnings:
             click.echo(f"Warning: {warning}")
@@ -150,14 +150,14 @@ def campaign(
 def _design_points(plan: Plan, runs: int | None, design: str | None) -> Array:
     try:
         kind = keyword(
-            design or plan.form.surrogate.design, [*get_args(designs.Design)], "--design"
+            design or plan.spec.surrogate.design, [*get_args(designs.Design)], "--design"
         )
     except ValueError as error:
         raise InputError(str(error)) from None
     if kind in designs.SIZED and not runs:
         raise InputError(f"--design {kind} needs a size; add --runs N")
     domain = plan.domain()
-    points = domain.at(designs.design(kind, domain.dimension, runs or 0, plan.form.seed), even=True)
+    points = domain.at(designs.design(kind, domain.dimension, runs or 0, plan.spec.seed), even=True)
     if runs and len(points) > runs:
         raise InputError(
             f"--design {kind} has {len(points)} points here; raise --runs, or leave it out"
@@ -213,7 +213,7 @@ def _cache_of(study: Path) -> Iterator[Campaign | RunSettings]:
         try:
             plan, progress = stack.enter_context(_planned(study))
         except SolverError:
-            yield StudyForm.parse(read_tables(study)).run
+            yield StudyTable.parse(read_tables(study)).run
         else:
             yield stack.enter_context(_campaign(plan, progress))
 

@@ -14,7 +14,7 @@ from surrel.expressions import Expression
 from surrel.schema import Table, located
 
 
-class StateForm(Table):
+class StateTable(Table):
     """How far the structure counts as failed, as a membership of g."""
 
     fuzzy: Literal["linear", "gaussian"]
@@ -33,7 +33,7 @@ class StateForm(Table):
         return self
 
 
-class FailureForm(Table):
+class FailureTable(Table):
     """When the structure fails."""
 
     g: str | None = None
@@ -42,7 +42,7 @@ class FailureForm(Table):
     """One such formula for each failure mode."""
     system: Literal["series", "parallel"] | list[list[str]] | None = None
     """Any mode fails it (the default), all do, or all the modes of one listed cut set do."""
-    state: StateForm | None = None
+    state: StateTable | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -62,12 +62,12 @@ class State:
     gaussian: bool = False
 
     @classmethod
-    def read(cls, form: StateForm | None, constants: Mapping[str, float]) -> "State":
-        if form is None:
+    def read(cls, spec: StateTable | None, constants: Mapping[str, float]) -> "State":
+        if spec is None:
             return cls()
         with located("failure.state"):
-            failed, gaussian = _constant(form.failed, constants), form.fuzzy == "gaussian"
-            width = _constant(form.sigma if gaussian else form.safe, constants)
+            failed, gaussian = _constant(spec.failed, constants), spec.fuzzy == "gaussian"
+            width = _constant(spec.sigma if gaussian else spec.safe, constants)
             width -= 0 if gaussian else failed
             if not (np.isfinite(failed) and 0 <= width < np.inf):
                 cure = "sigma must not be negative" if gaussian else "put safe above failed"
@@ -96,18 +96,18 @@ def _constant(parameter: Any, constants: Mapping[str, float]) -> float:
 class Failure:
     modes: dict[str, Expression]
     cut_sets: tuple[tuple[int, ...], ...]
-    state: StateForm | None = None
+    state: StateTable | None = None
 
     @classmethod
-    def read(cls, form: FailureForm) -> "Failure":
+    def read(cls, spec: FailureTable) -> "Failure":
         modes = {}
-        for name, text in (form.modes or {"g": form.g or ""}).items():
-            with located(f"failure.modes.{name}" if form.modes else "failure.g"):
+        for name, text in (spec.modes or {"g": spec.g or ""}).items():
+            with located(f"failure.modes.{name}" if spec.modes else "failure.g"):
                 modes[name] = Expression(text)
                 if modes[name].is_comparison:
                     raise InputError("write a margin that is negative at failure, such as R - S")
         with located("failure.system"):
-            return cls(modes, _cut_sets(form.system or "series", list(modes)), form.state)
+            return cls(modes, _cut_sets(spec.system or "series", list(modes)), spec.state)
 
     def names(self, defined: Any) -> tuple[str, ...]:
         used = (name for mode in self.modes.values() for name in mode.names(defined))

@@ -115,9 +115,9 @@ def _constant(name: str, constant: Entry, calibration: Entry) -> Answer:
 
 
 def _design(optimum: Entry, plan: Plan) -> Answer:
-    form, feasible = plan.form.optimize, not is_infeasible(optimum)
-    assert form
-    goal = f"{'least' if form.minimize else 'greatest'} {form.minimize or form.maximize}"
+    spec, feasible = plan.spec.optimize, not is_infeasible(optimum)
+    assert spec
+    goal = f"{'least' if spec.minimize else 'greatest'} {spec.minimize or spec.maximize}"
     meets = " that meets" if optimum["feasible"] else "; it is not known to meet"
     return Answer(
         "best design" if feasible else "nearest design",

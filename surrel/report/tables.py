@@ -10,7 +10,7 @@ from surrel.report.cases import assignments, counted, shown_case
 from surrel.report.summary import Entry, headline, is_infeasible, number
 from surrel.study.plan import Plan
 from surrel.study.runner import Findings
-from surrel.variables import forms
+from surrel.variables import tables
 
 _MOST_LISTED = 12
 _MOST_FAILED = 40
@@ -38,22 +38,22 @@ def inputs(findings: Findings) -> Table:
             name,
             *_declaration(name, plan),
             number(variables.nominal[name], 6),
-            each.form.unit,
-            each.form.description,
+            each.spec.unit,
+            each.spec.description,
         ]
         for name, each in variables.definitions.items()
     ]
     return _without_empty_columns(["Name", "Kind", "Given as", "Centre", "Unit", "Note"], rows)
 
 
-def kind(form: forms.Form) -> str:
-    if isinstance(form, forms.RandomForm | forms.ScipyForm):
-        return f"random, {_law_name(form.random)}"
-    if isinstance(form, forms.FuzzyForm):
-        return f"fuzzy, {form.fuzzy}"
-    if isinstance(form, forms.ValueForm):
-        return "formula" if isinstance(form.value, str) else "constant"
-    return "interval" if isinstance(form, forms.IntervalForm) else "evidence"
+def kind(spec: tables.VariableTable) -> str:
+    if isinstance(spec, tables.RandomTable | tables.ScipyTable):
+        return f"random, {_law_name(spec.random)}"
+    if isinstance(spec, tables.FuzzyTable):
+        return f"fuzzy, {spec.fuzzy}"
+    if isinstance(spec, tables.ValueTable):
+        return "formula" if isinstance(spec.value, str) else "constant"
+    return "interval" if isinstance(spec, tables.IntervalTable) else "evidence"
 
 
 def _law_name(law: Any) -> str:
@@ -63,25 +63,25 @@ def _law_name(law: Any) -> str:
 
 
 def _declaration(name: str, plan: Plan) -> tuple[str, str]:
-    form, optimize = plan.variables.definitions[name].form, plan.form.optimize
+    spec, optimize = plan.variables.definitions[name].spec, plan.spec.optimize
     if optimize and name in optimize.bounds:
         return "design variable", _written(optimize.bounds[name])
     if name in plan.values:
         return "constant, set for this run", _written(plan.values[name])
-    if name in plan.form.sweep:
-        return "swept constant", _written(plan.form.sweep[name])
-    given = {key: value for key, value in form if key not in ("unit", "description", "fuzzy")}
+    if name in plan.spec.sweep:
+        return "swept constant", _written(plan.spec.sweep[name])
+    given = {key: value for key, value in spec if key not in ("unit", "description", "fuzzy")}
     law = given.pop("random", None)
     given = {**given.pop("parameters", {}), **getattr(law, "kwds", {}), **given}
     bare = [given.pop(key, None) for key in ("value", "interval", "evidence")]
     # SciPy's newer distributions have no `args`, but print their parameters.
     parts = [*(() if isinstance(law, str) else getattr(law, "args", [law])), *bare, given]
-    return kind(form), ", ".join(filter(None, map(_written, parts)))
+    return kind(spec), ", ".join(filter(None, map(_written, parts)))
 
 
 def _written(value: Any) -> str:
     """A parameter much as the study has it; long lists are cut short."""
-    if isinstance(value, forms.Form):
+    if isinstance(value, tables.VariableTable):
         return f"({_written({key: item for key, item in value if item != ''})})"
     if isinstance(value, Mapping):
         return ", ".join(f"{k} = {_written(v)}" for k, v in value.items() if v is not None)
@@ -100,19 +100,19 @@ def _without_empty_columns(head: list[str], rows: list[list[str]]) -> Table:
 
 def question(plan: Plan) -> Iterator[tuple[str, str]]:
     """What the study asks, besides its variables."""
-    form = plan.form
-    if failure := form.failure:
+    spec = plan.spec
+    if failure := spec.failure:
         for name, text in (failure.modes or {"": failure.g or ""}).items():
             yield f"Mode {name}" if failure.modes else "Limit state", f"g = {text}"
         if failure.modes:
             yield "System", _written(failure.system or "series")
         state = failure.state and f"fuzzy: {_written(dict(failure.state))}".replace("fuzzy = ", "")
         yield "Failure", state or "g < 0"
-    if form.correlation:
-        yield "Correlation", "; ".join(f"{a} and {b}: {r:g}" for a, b, r in form.correlation)
-    if goal := form.optimize:
+    if spec.correlation:
+        yield "Correlation", "; ".join(f"{a} and {b}: {r:g}" for a, b, r in spec.correlation)
+    if goal := spec.optimize:
         yield "Minimise" if goal.minimize else "Maximise", goal.minimize or goal.maximize or ""
-    if fit := form.calibrate:
+    if fit := spec.calibrate:
         yield "Calibration", f"{fit.model}, fitted to {', '.join(fit.observed)} in {fit.data}"
 
 

@@ -20,7 +20,7 @@ from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
 from surrel.solvers import Solver
 from surrel.study.fitting import Extreme, LeastSquares
-from surrel.study.forms import CalibrateForm
+from surrel.study.tables import CalibrateTable
 from surrel.surrogates.domain import Domain
 from surrel.variables.collection import Variables, check_name, read_variables
 from surrel.variables.fuzzy import Flanked, Fuzzy, Measured
@@ -35,45 +35,45 @@ _MISSED_SHARE = 0.25
 
 
 class Calibration:
-    def __init__(self, form: CalibrateForm, folder: Path) -> None:
-        self.form = form
+    def __init__(self, spec: CalibrateTable, folder: Path) -> None:
+        self.spec = spec
         with located("calibrate.model"):
-            self.model = Expression(form.model)
+            self.model = Expression(spec.model)
         with located("calibrate.data"):
-            self.table = read_table(folder / form.data, form.observed)
+            self.table = read_table(folder / spec.data, spec.observed)
             if len(self.table.lines) > MAX_ROWS:
                 raise InputError(f"at most {MAX_ROWS} rows are supported; thin them out")
-        for name in form.constants:
+        for name in spec.constants:
             with located(f"calibrate.constants.{name}"):
                 check_name(name)
-        for name, (lower, upper) in form.bounds.items():
-            if name not in form.constants:
+        for name, (lower, upper) in spec.bounds.items():
+            if name not in spec.constants:
                 raise InputError(
-                    f"calibrate.bounds: '{name}' is not fitted; {suggest(name, form.constants)}"
+                    f"calibrate.bounds: '{name}' is not fitted; {suggest(name, spec.constants)}"
                 )
-            if not lower <= form.constants[name] <= upper:
+            if not lower <= spec.constants[name] <= upper:
                 raise InputError(f"calibrate.bounds: '{name}' starts outside them; move its start")
 
     @property
     def names(self) -> list[str]:
         """Those to which the calibration itself gives values."""
-        return [*self.form.constants, *filter(None, self.table.names)]
+        return [*self.spec.constants, *filter(None, self.table.names)]
 
     def has(self, name: str) -> bool:
-        return name in self.form.constants or self.table.has(name)
+        return name in self.spec.constants or self.table.has(name)
 
     def bind(self, variables: Variables, solver: Solver | None) -> None:
         """Give each name its source: a fitted constant, a column, a variable or the solver."""
-        form, defined = self.form, [*variables.definitions, *self.names]
+        spec, defined = self.spec, [*variables.definitions, *self.names]
         used = self.model.names(defined)
         outputs = tuple(name for name in used if solver and name in solver.outputs)
         inputs = solver.inputs if solver and outputs else ()
         needed = [name for name in dict.fromkeys([*used, *inputs]) if name not in outputs]
-        if unused := [name for name in form.constants if name not in needed]:
+        if unused := [name for name in spec.constants if name not in needed]:
             raise InputError(
                 f"calibrate.constants: the model does not use '{unused[0]}'; remove it"
             )
-        free = [name for name in needed if name not in form.constants]
+        free = [name for name in needed if name not in spec.constants]
         # A column may differ in letter case only from a name that is nothing else.
         columns = [n for n in free if n in self.names or (n not in defined and self.table.has(n))]
         if unknown := [name for name in free if name not in columns and name not in defined]:
@@ -87,36 +87,36 @@ class Calibration:
         entries |= {
             n: {"interval": [each.min(), each.max()]} for n, each in self.conditions.items()
         }
-        entries |= {name: {"interval": self._range(name, 1.5)} for name in form.constants}
+        entries |= {name: {"interval": self._range(name, 1.5)} for name in spec.constants}
         self.problem = Problem(
             read_variables(entries, (), Path()), Failure({"": self.model}, ((0,),)), inputs, outputs
         )
 
     def _group(self, columns: list[str]) -> None:
         """Intervals measured under the same conditions form one fuzzy observation."""
-        table, form = self.table, self.form
-        observed = np.column_stack([table.column(name) for name in form.observed])
+        table, spec = self.table, self.spec
+        observed = np.column_stack([table.column(name) for name in spec.observed])
         conditions = np.array([table.column(name) for name in columns]).reshape(-1, len(observed)).T
-        rows = np.array([f"{form.data} line {line}" for line in table.lines])
+        rows = np.array([f"{spec.data} line {line}" for line in table.lines])
         self.observations: list[Fuzzy] = []
-        if len(form.observed) == 2:
+        if len(spec.observed) == 2:
             conditions, groups = np.unique(conditions, axis=0, return_inverse=True)
             for group in groups.ravel() == np.arange(len(conditions))[:, None]:
                 self.observations.append(Measured(observed[group], rows[group].tolist()))
-        for points, row in zip(observed, rows, strict=True) if len(form.observed) > 2 else ():
+        for points, row in zip(observed, rows, strict=True) if len(spec.observed) > 2 else ():
             with located(row):
                 self.observations.append(Flanked(points[[0, 1, -2, -1]].tolist()))
         self.conditions = dict(zip(columns, conditions.T, strict=True))
-        if len(self.observations) < len(form.constants):
+        if len(self.observations) < len(spec.constants):
             raise InputError(
-                f"{len(form.constants)} constants need measurements under as many conditions, "
+                f"{len(spec.constants)} constants need measurements under as many conditions, "
                 f"not {len(self.observations)}; add rows, or fit fewer"
             )
 
     def _range(self, name: str, factor: float) -> list[float]:
-        start = self.form.constants[name]
+        start = self.spec.constants[name]
         return list(
-            self.form.bounds.get(
+            self.spec.bounds.get(
                 name, sorted([start / factor, start * factor]) if start else (-factor, factor)
             )
         )
@@ -131,7 +131,7 @@ class Calibration:
         return levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))]
 
     def _values(self, constants: Array) -> dict[str, Any]:
-        fitted = dict(zip(self.form.constants, constants.T[:, :, None], strict=True))
+        fitted = dict(zip(self.spec.constants, constants.T[:, :, None], strict=True))
         return {**self.problem.variables.constants, **self.conditions, **fitted}
 
     def _predict(self, responses: Responses, constants: Array) -> Array:
@@ -144,18 +144,18 @@ class Calibration:
         bounds = np.array(
             [
                 self._range(name, factor)
-                if name in self.form.bounds or self.problem.outputs
+                if name in self.spec.bounds or self.problem.outputs
                 else (-np.inf, np.inf)
-                for name in self.form.constants
+                for name in self.spec.constants
             ]
         ).T
-        start = np.array(list(self.form.constants.values()))
+        start = np.array(list(self.spec.constants.values()))
         if not np.isfinite(self._predict(responses, start[None])).all():
             raise InputError("calibrate.constants: the model is undefined at the start; change it")
         model, noisy = partial(self._predict, responses), bool(self.problem.outputs)
         starts = 0 if rough else 1 if responses.expensive else 4
         fitter = LeastSquares(model, start, bounds, noisy, starts)
-        ranges = np.array([self._range(name, 10.0) for name in self.form.constants]).T
+        ranges = np.array([self._range(name, 10.0) for name in self.spec.constants]).T
         observed = np.array([each.nominal for each in self.observations])
         fitter.centre_on(observed, None if responses.expensive else ranges)
         return fitter
@@ -193,7 +193,7 @@ class Calibration:
     def solve(self, oracle: Oracle) -> dict[str, Any]:
         own, points = self._levels(), None
         doubts: Checks = ()
-        reported = np.unique(self.form.alphas or own)
+        reported = np.unique(self.spec.alphas or own)
         levels = np.unique([*own, *reported])
         if oracle.tolerance:
             doubts, points, widest, allowed = self._check(oracle, levels)
@@ -219,7 +219,7 @@ class Calibration:
                 "monotone": all(end.monotone for cut in ends for end in cut[j]),
                 "variable": self._variable(name, own, cuts[np.isin(levels, own), j]),
             }
-            for j, name in enumerate(self.form.constants)
+            for j, name in enumerate(self.spec.constants)
         }
         checks = [*doubts, *self._checks(fitter, cuts[0], levels[0])]
         summary = judged(checks, self._notes(fitter, levels[0]))
@@ -232,7 +232,7 @@ class Calibration:
             cure = "fit fewer, or vary the conditions"
             yield Check("determined", False, f"The data cannot tell the constants apart; {cure}.")
         touching = np.isclose(widest, fitter.bounds.T, rtol=1e-5, atol=0).any(axis=1)
-        if names := ", ".join(np.array(list(self.form.constants))[touching]):
+        if names := ", ".join(np.array(list(self.spec.constants))[touching]):
             cure = "set wider calibrate.bounds"
             yield Check("bounds", False, f"The fit of {names} reaches its bound; {cure}.")
         lower, upper = np.array([each.cut(level) for each in self.observations]).T

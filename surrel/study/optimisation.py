@@ -20,8 +20,8 @@ from surrel.models.problem import Problem
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
 from surrel.study.design_search import MET, Evaluate, search_design, shortfall, valleys
-from surrel.study.forms import OptimizeForm
 from surrel.study.limits import Reached, read_limits
+from surrel.study.tables import OptimizeTable
 
 _CORRECTIONS = 5
 # Bounds are generous if they span so many times a design's least size.
@@ -37,27 +37,27 @@ _OUTPUT_SHARE = 0.1
 
 class Optimisation:
     def __init__(
-        self, form: OptimizeForm, analyses: Mapping[str, Analysis], failure: Failure,
+        self, spec: OptimizeTable, analyses: Mapping[str, Analysis], failure: Failure,
         constants: Mapping[str, float],
     ) -> None:  # fmt: skip
-        self.form, self.analyses = form, analyses
-        self.lower, self.upper = np.array(list(form.bounds.values())).T
-        start = np.abs([constants[name] for name in form.bounds])
+        self.spec, self.analyses = spec, analyses
+        self.lower, self.upper = np.array(list(spec.bounds.values())).T
+        start = np.abs([constants[name] for name in spec.bounds])
         # Generous bounds are searched evenly by decades, down to this size.
         least = np.where(self.lower > 0, self.lower, start / 10)
         self._unit = np.where((self.upper - self.lower > _WIDE * least) & (least > 0), least, 0)
-        key = "optimize.maximize" if form.minimize is None else "optimize.minimize"
+        key = "optimize.maximize" if spec.minimize is None else "optimize.minimize"
         with located(key):
-            self.objective = Expression(form.minimize or form.maximize or "")
+            self.objective = Expression(spec.minimize or spec.maximize or "")
         with located("optimize.constraints"):
-            self.constraints = [Expression(text) for text in form.constraints]
+            self.constraints = [Expression(text) for text in spec.constraints]
             for each in self.constraints:
                 if not each.is_inequality:
                     raise InputError(f"'{each.text}' is no inequality; write one as \"h <= 3 * b\"")
         numbered = {f"optimize.constraints.{i}": each for i, each in enumerate(self.constraints)}
         self.formulas = {key: self.objective, **numbered}
         with located("optimize.limits"):
-            self.limits = read_limits(form.limits, analyses, failure)
+            self.limits = read_limits(spec.limits, analyses, failure)
 
     def design(self, x: Array) -> dict[str, float]:
         """The constants at a point of the unit cube."""
@@ -66,7 +66,7 @@ class Optimisation:
             self._unit > 0, self._unit * np.sinh(stretched * (self._unit > 0)), stretched
         )
         values = np.select([x <= 0, x >= 1], [self.lower, self.upper], values)
-        return dict(zip(self.form.bounds, values.tolist(), strict=True))
+        return dict(zip(self.spec.bounds, values.tolist(), strict=True))
 
     def _stretched(self, values: Array) -> Array:
         return np.where(
@@ -83,7 +83,7 @@ class Optimisation:
         values: dict[str, Any] = dict(case.variables.nominal)
         if self._uses_outputs(case):
             values |= oracle.responses(side).outputs(values)
-        objective = self.objective(values) * (-1 if self.form.minimize is None else 1)
+        objective = self.objective(values) * (-1 if self.spec.minimize is None else 1)
         slacks = [each.slack(values) for each in self.constraints]
         return np.array([np.nan_to_num(objective, nan=1e100), *slacks], dtype=float)
 
@@ -169,7 +169,7 @@ class Optimisation:
         return oracle.check_points(case, case.variables.nominal, np.array([excess]), witnesses=[0])
 
     def solve(self, problem: Problem, oracle: Oracle, seed: int) -> dict[str, Any]:
-        start = np.array([problem.variables.constants[name] for name in self.form.bounds])
+        start = np.array([problem.variables.constants[name] for name in self.spec.bounds])
         lower, upper = self._stretched(self.lower), self._stretched(self.upper)
         x = np.clip((self._stretched(start) - lower) / (upper - lower), 0, 1)
         detail = f"Of {_RIVALS} designs spread over the bounds, none led to a better one."
@@ -263,7 +263,7 @@ class Optimisation:
             **judged(checks),
             "feasible": not unmet,
             "values": self.design(x),
-            "objective": objective * (-1 if self.form.minimize is None else 1),
+            "objective": objective * (-1 if self.spec.minimize is None else 1),
             "limits": limits,
             "constraints": constraints,
             "analyses": analyses,

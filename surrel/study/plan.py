@@ -17,8 +17,8 @@ from surrel.models.problem import Problem
 from surrel.schema import located
 from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
-from surrel.study.forms import DEFAULT_ANALYSIS, StudyForm
 from surrel.study.optimisation import Optimisation
+from surrel.study.tables import DEFAULT_ANALYSIS, StudyTable
 from surrel.surrogates.designs import design
 from surrel.surrogates.domain import Domain
 from surrel.variables.collection import Variables, read_variables
@@ -30,32 +30,32 @@ _FORMAT_POINTS = 12
 
 class Plan:
     def __init__(
-        self, form: StudyForm, folder: Path, values: Mapping[str, float] | None = None
+        self, spec: StudyTable, folder: Path, values: Mapping[str, float] | None = None
     ) -> None:
         """`values` replace those of constants, as `--set` does."""
-        self.form, self.folder, self.values = form, folder, dict(values or {})
+        self.spec, self.folder, self.values = spec, folder, dict(values or {})
         self.warnings: list[str] = []
-        variables = read_variables(form.variables, form.correlation, folder)
+        variables = read_variables(spec.variables, spec.correlation, folder)
         with located("--set"):
             _require_constants(self.values, variables)
             if not all(map(isfinite, self.values.values())):
                 raise InputError("a value must be a finite number")
             self.variables = variables.fixing(self.values) if self.values else variables
-        self.failure = Failure.read(form.failure) if form.failure else None
-        self.analyses = dict(form.analysis or {DEFAULT_ANALYSIS: Analysis.parse({})})
+        self.failure = Failure.read(spec.failure) if spec.failure else None
+        self.analyses = dict(spec.analysis or {DEFAULT_ANALYSIS: Analysis.parse({})})
         self.optimisation = self.calibration = None
-        if form.optimize and self.failure:
+        if spec.optimize and self.failure:
             with located("optimize.bounds"):
-                _require_constants(form.optimize.bounds, variables)
-            if chosen := set(self.values) & set(form.optimize.bounds):
+                _require_constants(spec.optimize.bounds, variables)
+            if chosen := set(self.values) & set(spec.optimize.bounds):
                 raise InputError(
                     f"--set: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
                 )
             self.optimisation = Optimisation(
-                form.optimize, self.analyses, self.failure, self.variables.constants
+                spec.optimize, self.analyses, self.failure, self.variables.constants
             )
-        if form.calibrate:
-            self.calibration = Calibration(form.calibrate, folder)
+        if spec.calibrate:
+            self.calibration = Calibration(spec.calibrate, folder)
         self.solver = self._build_solver()
         if self.calibration:
             self.calibration.bind(self.variables, self.solver)
@@ -63,7 +63,7 @@ class Plan:
         self.warnings += [
             f"{name} has a std of {cov:g} times its mean; for cov {cov:g}%, write {cov / 100:g}."
             for name, each in variables.definitions.items()
-            if isinstance(cov := getattr(each.form, "cov", None), int | float) and cov >= 2
+            if isinstance(cov := getattr(each.spec, "cov", None), int | float) and cov >= 2
         ]
         self.cases = self._cases()
         self.problem = self._build_problem(self.failure) if self.failure else None
@@ -81,36 +81,36 @@ class Plan:
         """Those over the variables and the solver's outputs, by their key."""
         formulas = {}
         for name, mode in self.failure.modes.items() if self.failure else ():
-            named = self.form.failure and self.form.failure.modes
+            named = self.spec.failure and self.spec.failure.modes
             formulas[f"failure.modes.{name}" if named else "failure.g"] = mode
         return formulas | (self.optimisation.formulas if self.optimisation else {})
 
     def _build_solver(self) -> Solver | None:
-        form, known = self.form, list(self.variables.definitions)
-        if form.solver is None:
-            if "type" in form.surrogate.model_fields_set and not form.surrogate.is_none:
+        spec, known = self.spec, list(self.variables.definitions)
+        if spec.solver is None:
+            if "type" in spec.surrogate.model_fields_set and not spec.surrogate.is_none:
                 raise InputError("surrogate.type: there is no [solver] to stand in for; remove it")
-            if form.surrogate.model_fields_set - {"type"}:
+            if spec.surrogate.model_fields_set - {"type"}:
                 self.warnings.append("[surrogate] has no effect, as the study has no [solver].")
             return None
         wanted = [n for each in self._formulas().values() for n in each.names() if n not in known]
         if self.calibration:
             known += self.calibration.names
             wanted += [n for n in self.calibration.model.names() if not self.calibration.has(n)]
-        integers = [name for name, entry in form.variables.items() if type(entry) is int]
+        integers = [name for name, entry in spec.variables.items() if type(entry) is int]
         wanted = [name for name in dict.fromkeys(wanted) if name not in known]
-        centre = self.variables.nominal | {name: each[0] for name, each in form.sweep.items()}
-        return build_solver(form.solver, self.folder, known, wanted, integers, centre)
+        centre = self.variables.nominal | {name: each[0] for name, each in spec.sweep.items()}
+        return build_solver(spec.solver, self.folder, known, wanted, integers, centre)
 
     def _cases(self) -> list[dict[str, float]]:
-        sweep = {n: [self.values[n]] if n in self.values else v for n, v in self.form.sweep.items()}
+        sweep = {n: [self.values[n]] if n in self.values else v for n, v in self.spec.sweep.items()}
         with located("sweep"):
             _require_constants(sweep, self.variables)
             if prod(map(len, sweep.values())) > MAX_CASES:
                 raise InputError(
                     f"at most {MAX_CASES} combinations are supported; list fewer values"
                 )
-            if self.form.optimize and (both := set(sweep) & set(self.form.optimize.bounds)):
+            if self.spec.optimize and (both := set(sweep) & set(self.spec.optimize.bounds)):
                 raise InputError(f"'{min(both)}' is also in optimize.bounds; remove it from one")
         return [dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())]
 
@@ -146,7 +146,7 @@ class Plan:
     def _check_cases(self, problem: Problem) -> None:
         cases = self.cases
         if self.optimisation:
-            if problem.outputs and self.form.surrogate.is_none:
+            if problem.outputs and self.spec.surrogate.is_none:
                 raise InputError('surrogate.type: [optimize] needs a surrogate; use "kriging"')
             cases = [case | each for case in cases for each in self.optimisation.extremes()]
         for case in cases:
@@ -165,15 +165,15 @@ class Plan:
             return self.calibration.domain()
         listed = {name: [case[name] for case in self.cases] for name in self.cases[0]}
         variables = self.problem.fixing(self.cases[0]).variables
-        ranges = self.form.optimize.bounds if self.form.optimize else None
+        ranges = self.spec.optimize.bounds if self.spec.optimize else None
         return Domain(variables, self.problem.inputs, ranges, listed)
 
     def purpose(self, question: str) -> str:
         """A label for the runs made for this study; a larger budget leaves it as it is."""
         asked = {"seed", "correlation", "failure", "analysis", "sweep", "optimize", "calibrate"}
-        forms = {name: each.form.model_dump() for name, each in self.variables.definitions.items()}
-        content = [self.form.model_dump(include=asked), forms, self.values, self.variables.nominal]
-        regressor = self.form.surrogate.regressor
+        forms = {name: each.spec.model_dump() for name, each in self.variables.definitions.items()}
+        content = [self.spec.model_dump(include=asked), forms, self.values, self.variables.nominal]
+        regressor = self.spec.surrogate.regressor
         text = json.dumps([content, regressor and regressor.name], default=_type_name)
         return f"{question} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
 

@@ -34,11 +34,11 @@ def assemble(
     return {
         "format": FORMAT,
         "status": status(all(map(_converged, parts))),
-        "title": plan.form.title,
+        "title": plan.spec.title,
         "solver_runs": counts,
         **answers,
         "warnings": plan.warnings + _implausible(answers) + run_warnings,
-        "seed": plan.form.seed,
+        "seed": plan.spec.seed,
         "set": plan.values,
         "solver_fingerprint": plan.solver and plan.solver.fingerprint,
         "versions": {"python": platform.python_version()}

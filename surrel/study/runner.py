@@ -47,7 +47,7 @@ def run_study(plan: Plan, progress: Progress) -> Findings:
         campaign = None
         if plan.solver:
             campaign = stack.enter_context(
-                Campaign(plan.solver, plan.form.run, plan.folder, progress)
+                Campaign(plan.solver, plan.spec.run, plan.folder, progress)
             )
             campaign.confirm_old_runs()
         return _Runner(plan, campaign, progress).run()
@@ -76,9 +76,9 @@ class _Runner:
             "failed": sum(self.used.values()),
         }
         if fitted := self.findings.fitted:
-            self.findings.cross_validated = results.cross_validate(fitted, plan.form.surrogate)
+            self.findings.cross_validated = results.cross_validate(fitted, plan.spec.surrogate)
             answers["surrogate"] = results.surrogate_entry(
-                fitted, plan.form.surrogate, self.findings.cross_validated
+                fitted, plan.spec.surrogate, self.findings.cross_validated
             )
         self.findings.result = results.assemble(plan, answers, counts, self.run_warnings)
         self.findings.result["warnings"] += self.campaign.notes() if self.campaign else []
@@ -90,14 +90,14 @@ class _Runner:
         if not (self.campaign and problem.outputs):
             return question(Oracle(Responses()))
         plan, where = self.plan, domain()
-        settings, purpose = plan.form.surrogate, plan.purpose(name)
+        settings, purpose = plan.spec.surrogate, plan.purpose(name)
         if settings.is_none or not where.varying.any():
             return self._answer_directly(
                 self.campaign, question, purpose, bool(where.varying.any())
             )
         focus = problem.fixing(plan.cases[0]) if problem is plan.problem else None
         refinement = Refinement(
-            question, self.campaign, where, problem.outputs, settings, plan.form.seed, purpose,
+            question, self.campaign, where, problem.outputs, settings, plan.spec.seed, purpose,
             focus, self.progress,
         )  # fmt: skip
         answer, fitted = refinement.answer()
@@ -113,7 +113,7 @@ class _Runner:
     def _answer_directly(
         self, campaign: Campaign, question: Question, purpose: str, varies: bool
     ) -> dict[str, Any]:
-        settings = self.plan.form.surrogate
+        settings = self.plan.spec.surrogate
         budget = settings.max_runs if "max_runs" in settings.model_fields_set and varies else None
         responses = SolverResponses(campaign, purpose, budget, varies)
         fails = campaign.solver.settings.on_failure == "fails"
@@ -140,14 +140,14 @@ class _Runner:
         entries = {}
         for index in _extremes_first(len(plan.cases)):
             entries[index] = self._ask_case(plan.problem.fixing(plan.cases[index]), oracle)
-            if plan.form.sweep and oracle.thorough and len(entries) % 10 == 0:
+            if plan.spec.sweep and oracle.thorough and len(entries) % 10 == 0:
                 self.progress.say(f"{len(entries)} of {len(plan.cases)} cases")
-        if not plan.form.sweep:
+        if not plan.spec.sweep:
             return entries[0]
         return {"sweep": [{"values": case, **entries[i]} for i, case in enumerate(plan.cases)]}
 
     def _ask_case(self, problem: Problem, oracle: Oracle) -> dict[str, Any]:
-        plan, seed = self.plan, self.plan.form.seed
+        plan, seed = self.plan, self.plan.spec.seed
         if plan.optimisation:
             optimum = plan.optimisation.solve(problem, oracle, seed)
             answer = {"analyses": optimum["analyses"], "optimum": optimum}

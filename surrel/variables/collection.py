@@ -14,7 +14,7 @@ from surrel.arrays import Array
 from surrel.errors import InputError
 from surrel.expressions import NAME
 from surrel.schema import located
-from surrel.variables import forms
+from surrel.variables import tables
 from surrel.variables.definitions import Definition, Random, Values
 from surrel.variables.dependence import Correlation, nataf_factor
 from surrel.variables.fuzzy import Imprecise
@@ -37,10 +37,10 @@ def read_variables(
         raise InputError(f"variables: at most {MAX_VARIABLES} are supported, not {len(entries)}")
     definitions = {}
     for name, entry in entries.items():
-        form = forms.parse_form(entry, f"variables.{name}")
+        spec = tables.parse_variable(entry, f"variables.{name}")
         with located(f"variables.{name}"):
             check_name(name)
-            definitions[name] = Definition(form, folder)
+            definitions[name] = Definition(spec, folder)
     return Variables(definitions, correlation, {})
 
 
@@ -101,16 +101,16 @@ class Variables:
 
     def _add(self, name: str, uncertain: tuple[str, ...]) -> None:
         definition = self.definitions[name]
-        form = definition.form
+        spec = definition.spec
         if name in self.overrides:
             self.nominal[name] = self.constants[name] = float(self.overrides[name])
-        elif isinstance(form, forms.ValueForm):
-            self.nominal[name] = float(definition.evaluate(form.value, self.nominal))
+        elif isinstance(spec, tables.ValueTable):
+            self.nominal[name] = float(definition.evaluate(spec.value, self.nominal))
             if not uncertain:
                 self.constants[name] = self.nominal[name]
-        elif isinstance(form, forms.ShapedForm) and not (form.membership and uncertain):
+        elif isinstance(spec, tables.ShapedTable) and not (spec.membership and uncertain):
             marginal = self.marginals[name] = definition.marginal(self.nominal, check=True)
-            shape = form.membership
+            shape = spec.membership
             membership = definition.fuzzy(self.constants, shape) if shape else None
             law = definition.marginal if uncertain else lambda values: marginal
             self.random[name] = Random(law, uncertain, membership)
@@ -185,8 +185,8 @@ class Variables:
         with np.errstate(all="ignore"):
             for name in self.dependent:
                 definition = self.definitions[name]
-                if isinstance(definition.form, forms.ValueForm):
-                    full[name] = definition.evaluate(definition.form.value, full)
+                if isinstance(definition.spec, tables.ValueTable):
+                    full[name] = definition.evaluate(definition.spec.value, full)
                 else:
                     full[name] = self.random[name].law(full).at(scores[name])
         return full

@@ -1,4 +1,4 @@
-"""From a written form to a variable, once its parameters have values."""
+"""From a written table to a variable, once its parameters have values."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from surrel.expressions import Expression
 from surrel.expressions.graph import Graph
 from surrel.files.tables import read_table
 from surrel.schema import located
-from surrel.variables import forms, fuzzy, marginals
+from surrel.variables import fuzzy, marginals, tables
 from surrel.variables.fuzzy import Fuzzy, Imprecise
 from surrel.variables.marginals import Marginal
 
@@ -52,18 +52,18 @@ class Random:
 
 
 class Definition:
-    """A form with its formulas parsed and its data file read."""
+    """A variable's table, with its formulas parsed and its data file read."""
 
-    def __init__(self, form: forms.Form, folder: Path) -> None:
-        self.form = form
+    def __init__(self, spec: tables.VariableTable, folder: Path) -> None:
+        self.spec = spec
         self._formulas: dict[str, Expression] = {}
         self._tables: dict[str, tuple[Array, list[str]]] = {}
-        self._prepare(form, folder)
+        self._prepare(spec, folder)
 
-    def _prepare(self, form: forms.Form, folder: Path) -> None:
-        for key, value in form:
+    def _prepare(self, spec: tables.VariableTable, folder: Path) -> None:
+        for key, value in spec:
             with located(key):
-                if isinstance(value, forms.Form):
+                if isinstance(value, tables.VariableTable):
                     self._prepare(value, folder)
                 elif key in ("data", "evidence") and isinstance(value, str):
                     table = read_table(folder / value)
@@ -95,47 +95,47 @@ class Definition:
 
     def formula(self, name: str, graph: Graph, resolve: Callable[[str], int]) -> int | None:
         """The variable as a node over its parameters and its normal score, if it is a formula."""
-        form = self.form
+        spec = self.spec
 
         def node(parameter: Any) -> int:
             written = self._formulas.get(parameter)
             return graph.formula(written, resolve) if written else graph.number(parameter)
 
-        if isinstance(form, forms.ValueForm):
-            return node(form.value)
-        if not isinstance(form, forms.RandomForm) or form.truncate or form.random not in _LAWS:
+        if isinstance(spec, tables.ValueTable):
+            return node(spec.value)
+        if not isinstance(spec, tables.RandomTable) or spec.truncate or spec.random not in _LAWS:
             return None
-        given = {key: node(p) for key in _MOMENT_KEYS if (p := getattr(form, key)) is not None}
+        given = {key: node(p) for key in _MOMENT_KEYS if (p := getattr(spec, key)) is not None}
         given |= {key: graph.name(f"{key} of {name}") for key in _STANDARD}
         for key, text in {"std": "cov * abs(mean)", "cov": "std / abs(mean)"}.items():
             if key not in given and given.keys() >= set(Expression(text).names()):
                 given[key] = graph.formula(Expression(text), given.__getitem__)
-        return graph.formula(Expression(_LAWS[form.random]), given.__getitem__)
+        return graph.formula(Expression(_LAWS[spec.random]), given.__getitem__)
 
-    def imprecise(self, constants: Values, form: forms.Form | None = None) -> Imprecise:
-        form = form or self.form
-        if isinstance(form, forms.EvidenceForm):
-            return fuzzy.Evidence(*self._rows(form.evidence, constants))
-        if isinstance(form, forms.IntervalForm):
-            ends = np.array([self.evaluate(form.interval, constants)])
+    def imprecise(self, constants: Values, spec: tables.VariableTable | None = None) -> Imprecise:
+        spec = spec or self.spec
+        if isinstance(spec, tables.EvidenceTable):
+            return fuzzy.Evidence(*self._rows(spec.evidence, constants))
+        if isinstance(spec, tables.IntervalTable):
+            ends = np.array([self.evaluate(spec.interval, constants)])
             fuzzy.check_intervals(ends, ["the interval"])
             return fuzzy.Interval(*ends[0])
-        assert isinstance(form, forms.FuzzyForm)
-        return self.fuzzy(constants, form)
+        assert isinstance(spec, tables.FuzzyTable)
+        return self.fuzzy(constants, spec)
 
-    def fuzzy(self, constants: Values, form: forms.FuzzyForm) -> Fuzzy:
-        if form.fuzzy == "measurements":
-            return fuzzy.Measured(*self._rows(form.data, constants))
-        if form.fuzzy == "gaussian":
-            center, sigma = map(float, self.evaluate([form.center, form.sigma], constants))
+    def fuzzy(self, constants: Values, spec: tables.FuzzyTable) -> Fuzzy:
+        if spec.fuzzy == "measurements":
+            return fuzzy.Measured(*self._rows(spec.data, constants))
+        if spec.fuzzy == "gaussian":
+            center, sigma = map(float, self.evaluate([spec.center, spec.sigma], constants))
             if not (np.isfinite(center) and 0 < sigma < np.inf):
                 raise InputError("center must be finite, and sigma positive")
             return fuzzy.Gaussian(center, sigma)
-        points = np.array(self.evaluate(form.points, constants))
-        if form.fuzzy == "table":
+        points = np.array(self.evaluate(spec.points, constants))
+        if spec.fuzzy == "table":
             return fuzzy.Tabled(points)
-        corners = points[[0, 1, 1, 2]] if form.fuzzy == "triangular" else points
-        return fuzzy.Flanked(corners.tolist(), power=2 if form.fuzzy == "parabolic" else 1)
+        corners = points[[0, 1, 1, 2]] if spec.fuzzy == "triangular" else points
+        return fuzzy.Flanked(corners.tolist(), power=2 if spec.fuzzy == "parabolic" else 1)
 
     def _rows(self, data: Any, constants: Values) -> tuple[Array, list[str]]:
         if isinstance(data, str):
@@ -144,20 +144,20 @@ class Definition:
 
     def marginal(self, values: Values, check: bool = False) -> Marginal:
         """The distribution; `check` refuses parameters that give none."""
-        form = self.form
-        assert isinstance(form, forms.RandomForm | forms.ScipyForm)
+        spec = self.spec
+        assert isinstance(spec, tables.RandomTable | tables.ScipyTable)
         with np.errstate(all="ignore"):
-            if isinstance(form, forms.ScipyForm):
-                given = {key: self.evaluate(p, values) for key, p in form.parameters.items()}
-                marginal = marginals.from_scipy(_scipy_law(form.random, given))
+            if isinstance(spec, tables.ScipyTable):
+                given = {key: self.evaluate(p, values) for key, p in spec.parameters.items()}
+                marginal = marginals.from_scipy(_scipy_law(spec.random, given))
             else:
-                written = {key: getattr(form, key) for key in _MOMENT_KEYS}
+                written = {key: getattr(spec, key) for key in _MOMENT_KEYS}
                 given = {k: self.evaluate(p, values) for k, p in written.items() if p is not None}
-                marginal = _named_law(form.random, given, check)
-            if form.truncate:
-                marginal = marginals.truncated(marginal, *self.evaluate(form.truncate, values))
+                marginal = _named_law(spec.random, given, check)
+            if spec.truncate:
+                marginal = marginals.truncated(marginal, *self.evaluate(spec.truncate, values))
             if check:
-                _check_spread(marginal, bool(form.truncate))
+                _check_spread(marginal, bool(spec.truncate))
         return marginal
 
 

@@ -10,7 +10,7 @@ from surrel.errors import InputError
 from surrel.files.tables import csv_text, read_table
 
 VALUES = [[1.5, 1200.25], [-0.125, 3]]
-FORMS = {
+KINDS = {
     "plain": "lo,hi\n1.5,1200.25\n-0.125,3\n",
     "decimal commas": "lo;hi\n1,5;1200,25\n-0,125;3\n",
     "grouped thousands": "lo;hi\n1,5;1.200,25\n-0,125;3\n",
@@ -35,11 +35,11 @@ def table(folder, text, required=(), encoding="utf-8"):
     return read_table(folder / "data.csv", required)
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", KINDS)
 def test_forms_that_spreadsheets_save(tmp_path, form):
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252"):
         for required in ((), ("lo", "hi")):
-            read = table(tmp_path, FORMS[form].replace("\n", "\r\n"), required, encoding)
+            read = table(tmp_path, KINDS[form].replace("\n", "\r\n"), required, encoding)
             assert read.matrix(["lo", "hi"]).tolist() == VALUES
 
 

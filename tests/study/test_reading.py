@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import surrel
-from surrel.study.forms import json_schema
+from surrel.study.tables import json_schema
 
 CLEAN = """title = "Träger"
 [variables]

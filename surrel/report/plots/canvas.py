@@ -161,7 +161,7 @@ def plain(text: str, longest: int = 48) -> str:
 
 def titled(name: str, variables: Variables, longest: int = 48) -> str:
     """A variable's name, with its unit."""
-    unit = variables.definitions[name].form.unit if name in variables.definitions else ""
+    unit = variables.definitions[name].spec.unit if name in variables.definitions else ""
     return plain(f"{name} ({unit})" if unit else name, longest)
 
 

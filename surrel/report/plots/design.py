@@ -45,17 +45,17 @@ def plots(findings: Findings) -> Iterator[Plot]:
 
 
 def _optimum(findings: Findings) -> Plot:
-    form, optimum = findings.plan.form.optimize, findings.result["optimum"]
-    assert form
+    spec, optimum = findings.plan.spec.optimize, findings.result["optimum"]
+    assert spec
     values, colour = optimum["values"], BLUE if optimum["feasible"] else RED
     figure, axes = rows("optimum", list(values), right=2.9)
-    places = [np.interp(values[name], form.bounds[name], (0, 1)) for name in values]
+    places = [np.interp(values[name], spec.bounds[name], (0, 1)) for name in values]
     axes.hlines(range(len(values)), 0, 1, color=GREY, lw=1)
     axes.plot(places, range(len(values)), "o", color=colour, ms=8)
     axes.set_xticks([0, 1], ["lower bound", "upper bound"])
     margin_notes(
         axes,
-        ("{} in [{:g}, {:g}]".format(number(values[n], 6), *form.bounds[n]) for n in values),
+        ("{} in [{:g}, {:g}]".format(number(values[n], 6), *spec.bounds[n]) for n in values),
     )
     caption = sentences(
         "Where the design lies between the bounds of each constant.",

@@ -84,9 +84,9 @@ def _picture(axes: Axes, left: float, base: float, name: str, variables: Variabl
     axes.plot(line, [base] * len(line), color=GREY, lw=0.8, marker=3, ms=3, markevery=marked)
     for tick, place in zip(ticks, placed(ticks), strict=True):
         axes.text(place, base - 0.14, f"{tick:.8g}", ha="center", size=8)
-    form = variables.definitions[name].form
+    spec = variables.definitions[name].spec
     axes.text(left, base + _HEIGHT + 0.17, titled(name, variables, 21), weight="bold")
-    axes.text(left, base + _HEIGHT + 0.05, plain(kind(form), 26), size=8, color="#566070")
+    axes.text(left, base + _HEIGHT + 0.05, plain(kind(spec), 26), size=8, color="#566070")
 
 
 def _shapes(name: str, variables: Variables) -> tuple[tuple[float, float], list[Shape]]:

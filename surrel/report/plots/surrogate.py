@@ -44,9 +44,9 @@ def _whose(findings: Findings) -> str:
         return "It is that of the first limit, at the best design of each step."
     name, first = min(plan.analyses.items(), key=lambda item: item[1].model == "possibility")
     which = "greatest pf" if first.model in ("pf-membership", "interference") else "pf"
-    if not (plan.form.sweep or len(plan.analyses) > 1 or which != "pf"):
+    if not (plan.spec.sweep or len(plan.analyses) > 1 or which != "pf"):
         return ""
-    where = f", at {assignments(plan.cases[0])}" if plan.form.sweep else ""
+    where = f", at {assignments(plan.cases[0])}" if plan.spec.sweep else ""
     return f"It is the {which} of the analysis “{name}”{where}."
 
 

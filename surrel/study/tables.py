@@ -8,11 +8,11 @@ from pydantic.json_schema import models_json_schema
 
 from surrel.analysis.settings import Analysis
 from surrel.campaign.settings import RunSettings
-from surrel.models.failure import FailureForm
+from surrel.models.failure import FailureTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Table
 from surrel.solvers.settings import SolverSettings
-from surrel.variables.forms import FORMS
+from surrel.variables.tables import KINDS
 
 DEFAULT_ANALYSIS = "reliability"
 Bounds = dict[str, tuple[float, float]]
@@ -27,7 +27,7 @@ def _rising(bounds: Bounds) -> Bounds:
     return bounds
 
 
-class OptimizeForm(Table):
+class OptimizeTable(Table):
     """The best design that is still safe enough."""
 
     minimize: str | None = None
@@ -49,7 +49,7 @@ class OptimizeForm(Table):
         return self
 
 
-class CalibrateForm(Table):
+class CalibrateTable(Table):
     """Fuzzy constants from imprecise measurements."""
 
     data: str
@@ -80,7 +80,7 @@ class CalibrateForm(Table):
         return columns
 
 
-class StudyForm(Table):
+class StudyTable(Table):
     """A surrel study."""
 
     title: str = ""
@@ -90,20 +90,20 @@ class StudyForm(Table):
     """[name, name, Pearson's coefficient] rows, for random variables."""
     variables: dict[str, Any] = Field(default_factory=dict)
     solver: SolverSettings | None = None
-    failure: FailureForm | None = None
+    failure: FailureTable | None = None
     surrogate: SurrogateSettings = Field(default_factory=SurrogateSettings.model_construct)
     run: RunSettings = Field(default_factory=RunSettings.model_construct)
     analysis: dict[str, Analysis] = Field(default_factory=dict, max_length=200)
     sweep: dict[str, Annotated[list[float], Field(min_length=1)]] = Field(default_factory=dict)
     """The values of each constant; every combination is analysed."""
-    optimize: OptimizeForm | None = None
-    calibrate: CalibrateForm | None = None
+    optimize: OptimizeTable | None = None
+    calibrate: CalibrateTable | None = None
 
     def overridden(self, seed: int | None, workers: int | None) -> Self:
         """With what the command line, or a call, sets instead."""
         changes: dict[str, Any] = {}
         if seed is not None:
-            changes["seed"] = StudyForm.parse({"seed": seed, "failure": {"g": ""}}).seed
+            changes["seed"] = StudyTable.parse({"seed": seed, "failure": {"g": ""}}).seed
         if workers is not None:
             checked = RunSettings.parse({"workers": workers}).workers
             changes["run"] = self.run.model_copy(update={"workers": checked})
@@ -133,15 +133,15 @@ class StudyForm(Table):
 
 
 def json_schema() -> dict[str, Any]:
-    tables = [(form, "validation") for form in (StudyForm, *FORMS.values())]
+    tables = [(spec, "validation") for spec in (StudyTable, *KINDS.values())]
     definitions = models_json_schema(tables)[1]["$defs"]  # type: ignore[arg-type]
-    schema = definitions.pop("StudyForm")
+    schema = definitions.pop("StudyTable")
     scipy = {
         "properties": {"random": {"pattern": r"^scipy\."}},
         "required": ["random"],
         "type": "object",
     }
-    forms = [{"$ref": f"#/$defs/{form.__name__}"} for form in FORMS.values()]
+    forms = [{"$ref": f"#/$defs/{spec.__name__}"} for spec in KINDS.values()]
     entry = {"anyOf": [{"type": "number"}, {"type": "string"}, *forms, scipy]}
     properties = schema["properties"]
     properties["variables"]["additionalProperties"] = entry

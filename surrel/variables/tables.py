@@ -25,7 +25,7 @@ _PARAMETERS = {
 }
 
 
-class Form(Table):
+class VariableTable(Table):
     model_config = ConfigDict(allow_inf_nan=True)
 
     unit: str = ""
@@ -40,7 +40,7 @@ class Form(Table):
             raise ValueError(f"'{kind}' takes {wanted}; got {', '.join(given) or 'nothing'}")
 
 
-class FuzzyForm(Form):
+class FuzzyTable(VariableTable):
     fuzzy: Literal["triangular", "trapezoidal", "parabolic", "gaussian", "table", "measurements"]
     """The shape of the membership."""
     points: list[Parameter] | list[Pair] | None = None
@@ -64,16 +64,16 @@ class FuzzyForm(Form):
         return self
 
 
-class ShapedForm(Form):
+class ShapedTable(VariableTable):
     """What any random variable may add to its distribution."""
 
     truncate: Pair | None = None
     """[lo, hi]; the other parameters describe the distribution before truncation."""
-    membership: FuzzyForm | None = None
+    membership: FuzzyTable | None = None
     """A membership on top of the density, for the equivalent-density model."""
 
 
-class RandomForm(ShapedForm):
+class RandomTable(ShapedTable):
     random: Literal["normal", "lognormal", "gumbel", "weibull", "gamma", "uniform", "exponential"]
     """The distribution; "scipy.NAME" takes that distribution's own parameters instead."""
     mean: Parameter | None = None
@@ -91,37 +91,37 @@ class RandomForm(ShapedForm):
         return self
 
 
-class ScipyForm(ShapedForm):
+class ScipyTable(ShapedTable):
     random: Any
     """The name of a `scipy.stats` distribution or, from Python, the distribution itself."""
     parameters: dict[str, Parameter] = Field(default_factory=dict)
 
 
-class IntervalForm(Form):
+class IntervalTable(VariableTable):
     interval: Pair
     """[lo, hi]"""
 
 
-class EvidenceForm(Form):
+class EvidenceTable(VariableTable):
     evidence: Annotated[list[Triple], Field(min_length=1)] | str
     """[lo, hi, mass] rows, or a CSV file's name."""
 
 
-class ValueForm(Form):
+class ValueTable(VariableTable):
     value: Parameter
     """A number, or a formula over other variables."""
 
 
-FORMS: dict[str, type[Form]] = {
-    "random": RandomForm,
-    "fuzzy": FuzzyForm,
-    "interval": IntervalForm,
-    "evidence": EvidenceForm,
-    "value": ValueForm,
+KINDS: dict[str, type[VariableTable]] = {
+    "random": RandomTable,
+    "fuzzy": FuzzyTable,
+    "interval": IntervalTable,
+    "evidence": EvidenceTable,
+    "value": ValueTable,
 }
 
 
-def parse_form(entry: Any, where: str) -> Form:
+def parse_variable(entry: Any, where: str) -> VariableTable:
     if _is_distribution(entry):
         entry = {"random": entry}
     if not isinstance(entry, Mapping):
@@ -129,17 +129,17 @@ def parse_form(entry: Any, where: str) -> Form:
             raise InputError(f"{where}: a list is no variable; write {{ interval = [lo, hi] }}")
         entry = {"value": entry}
     keys = {fold(str(key)): key for key in entry}
-    kinds = [kind for kind in FORMS if kind in keys]
+    kinds = [kind for kind in KINDS if kind in keys]
     if len(kinds) != 1:
-        near = [key for key in keys if not kinds and get_close_matches(key[:40], FORMS, cutoff=0.7)]
-        hint = f" (not '{near[0]}'; {suggest(near[0], FORMS)})" if near else ""
-        raise InputError(f"{where}: give exactly one of {', '.join(FORMS)}{hint}")
+        near = [key for key in keys if not kinds and get_close_matches(key[:40], KINDS, cutoff=0.7)]
+        hint = f" (not '{near[0]}'; {suggest(near[0], KINDS)})" if near else ""
+        raise InputError(f"{where}: give exactly one of {', '.join(KINDS)}{hint}")
     law = entry[keys[kinds[0]]]
     if kinds == ["random"] and (_is_distribution(law) or fold(str(law)).startswith("scipy.")):
-        own = {key: entry[key] for word, key in keys.items() if word not in ScipyForm.model_fields}
+        own = {key: entry[key] for word, key in keys.items() if word not in ScipyTable.model_fields}
         rest = {key: value for key, value in entry.items() if key not in own}
-        return ScipyForm.parse({**rest, "parameters": own}, where)
-    return FORMS[kinds[0]].parse(entry, where)
+        return ScipyTable.parse({**rest, "parameters": own}, where)
+    return KINDS[kinds[0]].parse(entry, where)
 
 
 def _is_distribution(entry: Any) -> bool:
