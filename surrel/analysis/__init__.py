@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from surrel.analysis import equivalent_normal, membership, possibility, probability
-from surrel.analysis.entries import unanswered
+from surrel.analysis.answers import unanswered
 from surrel.analysis.settings import Analysis
 from surrel.models.problem import Problem
 from surrel.refinement.oracle import BudgetSpent, Oracle

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from surrel.analysis import probability
-from surrel.analysis.entries import judged, part_checks
+from surrel.analysis.answers import judged, part_checks
 from surrel.analysis.settings import Analysis
 from surrel.checks import Check, all_passed
 from surrel.models import reductions

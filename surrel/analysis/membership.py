@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 from surrel.analysis import probability, sensitivities
-from surrel.analysis.entries import judged, part_checks, worst_case
+from surrel.analysis.answers import judged, part_checks, worst_case
 from surrel.analysis.settings import Analysis
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quick_probability

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrel.analysis.entries import DEFINED, judged, status, worst_case
+from surrel.analysis.answers import DEFINED, judged, status, worst_case
 from surrel.analysis.sensitivities import if_known, nothing
 from surrel.analysis.settings import Analysis
 from surrel.arrays import Array

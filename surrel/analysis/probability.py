@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from surrel.analysis import sensitivities
-from surrel.analysis.entries import (
+from surrel.analysis.answers import (
     judged,
     part_checks,
     probability_entry,

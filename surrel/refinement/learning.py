@@ -41,7 +41,7 @@ def most_informative(fitted: FittedRuns, points: Array, stakes: Array, count: in
 
 
 def among(sample: WeightedSample, stakes: Array, count: int) -> Array:
-    """The most informative of the sample's samples, each with its stake in the answer."""
+    """The most informative of the samples, each with its stake in the answer."""
     if not stakes.any():
         return sample.inputs[:0]
     drawn = resample(stakes, max(_CANDIDATES, 2 * count), sample.generator)

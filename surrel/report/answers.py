@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from surrel.analysis.entries import CONVERGED
+from surrel.analysis.answers import CONVERGED
 from surrel.report.cases import assignments, counted, reading, sentences, shown_case
 from surrel.report.summary import Entry, all_warnings, headline, is_infeasible, number
 from surrel.study.plan import Plan

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from surrel.analysis.entries import CONVERGED
+from surrel.analysis.answers import CONVERGED
 from surrel.report.summary import Entry, number
 
 

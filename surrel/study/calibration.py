@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surrel.analysis.entries import judged
+from surrel.analysis.answers import judged
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError, suggest

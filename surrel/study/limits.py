@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel.analysis import analyse
-from surrel.analysis.entries import part_checks
+from surrel.analysis.answers import part_checks
 from surrel.analysis.probability import ask, reduce
 from surrel.analysis.settings import Analysis
 from surrel.errors import InputError, suggest

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from surrel.analysis import analyse
-from surrel.analysis.entries import judged, status
+from surrel.analysis.answers import judged, status
 from surrel.analysis.settings import Analysis
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed, merged

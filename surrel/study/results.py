@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surrel.analysis.entries import CONVERGED, judged, status
+from surrel.analysis.answers import CONVERGED, judged, status
 from surrel.arrays import UNBOUNDED, Array
 from surrel.checks import Check
 from surrel.refinement.fitted import WILD, FittedRuns

@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from surrel.analysis import analyse
-from surrel.analysis.entries import NOT_CONVERGED, add_check
+from surrel.analysis.answers import NOT_CONVERGED, add_check
 from surrel.campaign import Campaign
 from surrel.errors import InputError
 from surrel.models.problem import Problem, Responses

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from surrel.analysis.entries import CONVERGED
+from surrel.analysis.answers import CONVERGED
 from surrel.arrays import Array
 from surrel.report.cases import assignments, reading, sentences
 from surrel.report.plots.canvas import (
