@@ -2,25 +2,16 @@
 
 from dataclasses import replace
 
-from surrel.estimators.approximations import PLANES, approximate
-from surrel.estimators.event import Estimate, Event, Nearest, Options
+from surrel.estimators import approximations
+from surrel.estimators.event import Estimate, Estimator, Event, Options
 from surrel.estimators.importance import importance
 from surrel.estimators.monte_carlo import monte_carlo
 from surrel.estimators.strata import count_strata, enumerate_strata
 from surrel.estimators.subset import subset
 
-_SAMPLERS = {"monte-carlo": monte_carlo, "importance": importance, "subset": subset}
-
-
-def estimate(method: str, event: Event, options: Options) -> Estimate:
-    sampled = method in _SAMPLERS and event.dimension > 0
-    if event.discrete and not sampled and count_strata(event) <= 100_000:
-        return enumerate_strata(event)
-    if method in PLANES:
-        return approximate(method, event, options)
-    watched = Nearest(event.margin)
-    found = _SAMPLERS.get(method, _auto)(replace(event, margin=watched), options)
-    return replace(found, nearest=watched.u)
+_MOST_STRATA = 100_000
+# Subset simulation needs far more samples for the same error.
+_SUBSET_COV = 0.02
 
 
 def _auto(event: Event, options: Options) -> Estimate:
@@ -28,7 +19,27 @@ def _auto(event: Event, options: Options) -> Estimate:
     first = importance(event, options)
     if first.converged or event.expensive:
         return first
-    second = subset(event, replace(options, cov=max(options.cov, 0.02)))
-    if second.is_bound:
-        return first
-    return second if first.is_bound or second.details["cov"] < first.details["cov"] else first
+    second = subset(event, replace(options, cov=max(options.cov, _SUBSET_COV)))
+    return min(first, second, key=lambda each: each.cov or float("inf"))
+
+
+ESTIMATORS = {
+    each.name: each
+    for each in (
+        Estimator("auto", _auto, enumerates=True),
+        Estimator("monte-carlo", monte_carlo),
+        Estimator("importance", importance),
+        Estimator("subset", subset, _SUBSET_COV),
+        approximations.FORM,
+        approximations.SORM,
+        approximations.CORNELL,
+    )
+}
+
+
+def estimate(estimator: Estimator, event: Event, options: Options) -> Estimate:
+    """The probability of the event; exactly, where it is discrete and the estimator allows."""
+    exact = estimator.enumerates or not event.dimension
+    if event.discrete and exact and count_strata(event) <= _MOST_STRATA:
+        return enumerate_strata(event)
+    return estimator(event, options)

@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -12,7 +11,7 @@ from surrel.arrays import Array
 from surrel.checks import Check
 from surrel.estimators.curvature import curvatures, second_order
 from surrel.estimators.design_point import DesignPoint, SearchError, find_design_point, linearise
-from surrel.estimators.event import Estimate, Event, Nearest, Options
+from surrel.estimators.event import Estimate, Estimator, Event, Nearest, Options, Plane
 from surrel.estimators.importance import importance
 from surrel.estimators.proposal import NEGLIGIBLE, search
 from surrel.estimators.strata import count_strata, strata
@@ -24,14 +23,10 @@ _DISAGREEMENT = 1.25
 # to belong to the design point already found.
 _RESTART_SAMPLES, _SAME_POINT = 2048, 0.5
 _FOUND, AGREEMENT = "approximation", "agreement with sampling"
-
-
-class _Plane(NamedTuple):
-    """The half-space direction·u > beta, with the probability of the region that it stands for."""
-
-    beta: float
-    direction: Array
-    details: dict[str, Any]
+# An approximation samples only to check itself, so this error will do.
+_COV = 0.03
+# From an event to its plane, and the design point if there is one.
+Fit = Callable[[Event, Options], tuple[Plane, Array | None]]
 
 
 def _nearest_point(event: Event, options: Options) -> DesignPoint:
@@ -56,75 +51,62 @@ def _nearest_point(event: Event, options: Options) -> DesignPoint:
     return point
 
 
-def _cornell(event: Event, options: Options) -> _Plane:
+def _cornell(event: Event, options: Options) -> tuple[Plane, None]:
+    """The mean of g over its deviation, from g's slopes at the means (Cornell 1969)."""
     event = event.second_moment() if event.second_moment else event
     origin = np.zeros(event.dimension)
     point = DesignPoint(origin, *linearise(event, origin, central=True), 0)
-    details = {"direction": point.direction, "g_std": float(np.linalg.norm(point.gradient))}
-    return _Plane(point.beta, point.direction, details)
+    return Plane(point.beta, point.direction, point.slope), None
 
 
-def _form(event: Event, options: Options) -> _Plane:
+def _form(event: Event, options: Options) -> tuple[Plane, Array]:
+    """The tangent plane at the design point (Hasofer and Lind 1974)."""
     point = _nearest_point(event, options)
-    return _Plane(point.beta, point.direction, _described(event, point))
+    return Plane(point.beta, point.direction, point.slope, point.iterations), point.u
 
 
-def _sorm(event: Event, options: Options) -> _Plane:
+def _sorm(event: Event, options: Options) -> tuple[Plane, Array]:
+    """The plane with the probability of the paraboloid at the design point (Tvedt 1983)."""
     point = _nearest_point(event, options)
-    kappa = curvatures(event, point)
-    found = second_order(point.beta, kappa)
-    formula = list(found)[-1]
-    details = {
-        "beta_form": point.beta,
-        "curvatures": kappa,
-        "formula": formula,
-        "pf_by_formula": found,
-    }
-    beta = float(np.clip(-ndtri(found[formula]), -38, 38))
-    return _Plane(beta, point.direction, _described(event, point) | details)
+    found = second_order(point.beta, kappa := curvatures(event, point))
+    beta = float(np.clip(-ndtri(list(found.values())[-1]), -38, 38))
+    plane = Plane(beta, point.direction, point.slope, point.iterations, point.beta, kappa, found)
+    return plane, point.u
 
 
-def _described(event: Event, point: DesignPoint) -> dict[str, Any]:
-    return {
-        "design_point_u": dict(zip(event.names, point.u, strict=True)),
-        "importance_factors": dict(zip(event.names, point.direction**2, strict=True)),
-        "iterations": point.iterations,
-    }
+def _approximation(name: str, title: str, fit: Fit, at_means: bool = False) -> Estimator:
+    def run(event: Event, options: Options) -> Estimate:
+        try:
+            if not at_means and count_strata(event) > MAX_STRATA:
+                raise SearchError(f"the evidence has more than {MAX_STRATA} combinations")
+            pieces = [(1.0, event)] if at_means else list(strata(event))
+            parts = [(mass, *_system(fit, piece, options)) for mass, piece in pieces]
+        except SearchError as error:
+            check = Check(_FOUND, False, f'{title} failed: {error}. Use method = "auto".')
+            return Estimate(name, None, checks=(check,))
+        pf = min(sum(mass * part for mass, part, *_ in parts), 1.0)
+        *_, plane, u = max(parts, key=lambda part: part[0] * part[1])
+        notes = (f"pf_interval leaves out the approximation error of {title}.",)
+        check = Check(
+            _FOUND, True, f"{title} found the plane that stands for the failure boundary."
+        )
+        found = Estimate(name, pf, (pf, pf), (check,), notes=notes, plane=plane, nearest=u)
+        if event.expensive or not options.cross_check:
+            return found
+        return _compared(found, title, event, options)
+
+    return Estimator(name, run, _COV, title, at_means, enumerates=True)
 
 
-PLANES: dict[str, Callable[[Event, Options], _Plane]] = {
-    "cornell": _cornell,
-    "form": _form,
-    "sorm": _sorm,
-}
+FORM, SORM = _approximation("form", "FORM", _form), _approximation("sorm", "SORM", _sorm)
+CORNELL = _approximation("cornell", "Cornell's index", _cornell, at_means=True)
 
 
-def approximate(method: str, event: Event, options: Options) -> Estimate:
-    label = "Cornell's index" if method == "cornell" else method.upper()
-    try:
-        if method != "cornell" and count_strata(event) > MAX_STRATA:
-            raise SearchError(f"the evidence has more than {MAX_STRATA} combinations")
-        pieces = [(1.0, event)] if method == "cornell" else list(strata(event))
-        parts = [(mass, *_system(method, piece, options)) for mass, piece in pieces]
-    except SearchError as error:
-        check = Check(_FOUND, False, f'{label} failed: {error}. Use method = "auto".')
-        return Estimate(method, None, checks=(check,))
-    pf = min(sum(mass * part for mass, part, _ in parts), 1.0)
-    details = max(parts, key=lambda part: part[0] * part[1])[2]
-    note = f"pf_interval leaves out the approximation error of {label}."
-    check = Check(_FOUND, True, f"{label} found the plane that stands for the failure boundary.")
-    u = np.array([*details["design_point_u"].values()]) if "design_point_u" in details else None
-    estimate = Estimate(method, pf, (pf, pf), (check,), notes=(note,), details=details, nearest=u)
-    if event.expensive or not options.cross_check:
-        return estimate
-    return _compared(estimate, label, event, options)
-
-
-def _system(method: str, event: Event, options: Options) -> tuple[float, dict[str, Any]]:
-    """A plane per mode, since one design point would see only the nearest mode."""
-    planes = [PLANES[method](mode, options) for mode in event.modes or [event]]
+def _system(fit: Fit, event: Event, options: Options) -> tuple[float, Plane, Array | None]:
+    """pf from a plane for each mode; then the nearest mode's plane and design point."""
+    planes, points = zip(*(fit(mode, options) for mode in event.modes or [event]), strict=True)
     if len(planes) == 1:
-        return float(ndtr(-planes[0].beta)), planes[0].details
+        return float(ndtr(-planes[0].beta)), planes[0], points[0]
     betas = np.array([plane.beta for plane in planes])
     directions = np.array([plane.direction for plane in planes])
 
@@ -134,7 +116,7 @@ def _system(method: str, event: Event, options: Options) -> tuple[float, dict[st
 
     flat = Event([""] * directions.shape[1], margin)
     pf = importance(flat, Options(0.002, options.seed, max_samples=2**20)).pf or 0.0
-    return pf, planes[int(betas.argmin())].details | {"mode_betas": betas}
+    return pf, replace(planes[betas.argmin()], mode_betas=betas), points[betas.argmin()]
 
 
 def _compared(estimate: Estimate, label: str, event: Event, options: Options) -> Estimate:
@@ -150,5 +132,4 @@ def _compared(estimate: Estimate, label: str, event: Event, options: Options) ->
     found = f"{'less than ' * check.is_bound}{check.pf:.3g}"
     detail = f"{label} gives {estimate.pf:.3g} where sampling gives {found}"
     detail += "." if agrees else ': it does not suit this problem. Use method = "auto".'
-    details = estimate.details | {"pf_sampled": check.pf}
-    return replace(estimate, details=details).checked(Check(AGREEMENT, bool(agrees), detail))
+    return replace(estimate, pf_sampled=check.pf).checked(Check(AGREEMENT, bool(agrees), detail))

@@ -28,11 +28,15 @@ class DesignPoint:
     @property
     def direction(self) -> Array:
         """The unit normal that points into the failure region."""
-        return -self.gradient / np.linalg.norm(self.gradient)
+        return -self.gradient / self.slope
+
+    @property
+    def slope(self) -> float:
+        return float(np.linalg.norm(self.gradient))
 
     @property
     def beta(self) -> float:
-        return float(self.direction @ self.u + self.value / np.linalg.norm(self.gradient))
+        return float(self.direction @ self.u + self.value / self.slope)
 
 
 def evaluate(event: Event, u: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -21,35 +20,44 @@ class Event:
     """Failure as `margin(u) < 0`, for rows u of independent standard normal coordinates."""
 
     names: Sequence[str]
+    """Of the coordinates."""
     margin: MarginFunction
-    # The same margin, computed finely enough to take differences of.
+    """From shape (n, dimension) to shape (n,). Only its sign and its order can be relied on."""
     smooth: MarginFunction | None = None
-    # True where every evaluation is a solver run.
+    """The margin in the units of g, computed finely enough to take differences of."""
     expensive: bool = False
-    # Roughly what one sample costs, in evaluations of a short formula.
+    """True where every evaluation is a solver run."""
     cost: float = 1.0
-    # For a coordinate in which the margin jumps: the probabilities at which it does.
+    """Roughly what one sample costs, in evaluations of a short formula."""
     steps: dict[int, Array] = field(default_factory=dict)
-    # True where the margin is constant between those jumps, in every coordinate.
+    """For a coordinate in which the margin jumps: the probabilities at which it does."""
     discrete: bool = False
-    # For a system: an event per mode, and the sets of modes that fail it together.
+    """True where the margin is constant between those jumps, in every coordinate."""
     modes: Sequence["Event"] = ()
+    """For an approximation of a system: an event for each mode."""
     cut_sets: Sequence[Sequence[int]] = ()
-    # The event with its inputs replaced by normal ones of equal mean and covariance.
+    """The sets of `modes` that fail the system together."""
     second_moment: Callable[[], "Event"] | None = None
+    """Gives the event with its inputs replaced by normal ones of equal mean and covariance."""
 
     @property
     def dimension(self) -> int:
+        """The number of coordinates."""
         return len(self.names)
 
 
 @dataclass(frozen=True)
 class Options:
+    """What the analysis asks of an estimator."""
+
     cov: float = 0.005
+    """The coefficient of variation to aim at."""
     seed: int = 0
+    """For all random numbers."""
     max_samples: int | None = None
-    # Whether an approximation is compared with a quick sampling, where that is free.
+    """The most evaluations of the margin, if the study sets it."""
     cross_check: bool = True
+    """Whether an approximation is compared with a quick sampling, where that is free."""
 
     def budget(self, event: Event, work: float) -> int:
         """How many samples may be drawn, by default as many as cost `work`."""
@@ -57,34 +65,91 @@ class Options:
 
 
 @dataclass(frozen=True)
+class Plane:
+    """The half-space direction·u > beta, with the probability of the region that it stands for."""
+
+    beta: float
+    direction: Array
+    slope: float
+    """Of g, along the direction."""
+    iterations: int | None = None
+    beta_form: float | None = None
+    curvatures: Array | None = None
+    pf_by_formula: dict[str, float] | None = None
+    mode_betas: Array | None = None
+
+
+@dataclass(frozen=True)
 class Estimate:
-    """`pf` is None where a search failed, and only an upper bound where `is_bound`."""
+    """A failure probability, with its error and the checks behind it."""
 
     method: str
+    """The estimator's name."""
     pf: float | None
+    """None where a search failed, and only an upper bound where `is_bound`."""
     interval: tuple[float, float] = (0.0, 1.0)
+    """At 95%."""
     checks: tuple[Check, ...] = ()
+    """The estimate has converged if all passed."""
     is_bound: bool = False
+    """True if no failure was found."""
     undefined: float = 0.0
+    """The part of pf on which g is NaN."""
     notes: tuple[str, ...] = ()
-    details: dict[str, Any] = field(default_factory=dict)
-    # The failure nearest to the origin that was seen.
+    """Warnings that do not keep it from converging."""
+    samples: int | None = None
+    """How often the margin was evaluated."""
+    cov: float | None = None
+    """The standard error, over pf."""
+    plane: Plane | None = None
+    """What an approximation found."""
+    pf_sampled: float | None = None
+    """The check of an approximation."""
     nearest: Array | None = None
-    # True where the margin itself is in doubt, because it comes from a surrogate.
+    """The failure nearest to the origin that was seen."""
     doubted: bool = False
-    # "proven" or "searched", where the margin is the extreme over a box.
+    """True where the margin comes from a surrogate that needs more runs."""
     worst_case: str | None = None
+    """Either "proven" or "searched", where the margin is the extreme over a box."""
 
     @property
     def converged(self) -> bool:
+        """Whether there is a pf, and every check passed."""
         return self.pf is not None and all_passed(self.checks)
 
     @property
     def warnings(self) -> list[str]:
+        """The details of the failed checks, then the notes."""
         return [*complaints(self.checks), *self.notes]
 
     def checked(self, *checks: Check) -> "Estimate":
+        """A copy with these checks too."""
         return replace(self, checks=merged([*checks, *self.checks]))
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A way to compute the probability of an event: a value of `method`."""
+
+    name: str
+    """As study files and reports give it."""
+    run: Callable[[Event, Options], Estimate]
+    """The algorithm."""
+    cov: float = 0.005
+    """The default of `Options.cov`."""
+    approximation: str = ""
+    """The title of a method that takes slopes, and whose own error is in no interval."""
+    at_means: bool = False
+    """True if it looks at g only around the means, so that a surrogate is refined there."""
+    enumerates: bool = False
+    """True if a purely discrete event is to be summed exactly instead."""
+
+    def __call__(self, event: Event, options: Options) -> Estimate:
+        if self.approximation:
+            return self.run(event, options)
+        watched = Nearest(event.margin)
+        found = self.run(replace(event, margin=watched), options)
+        return replace(found, nearest=watched.u)
 
 
 class Nearest:
@@ -107,7 +172,10 @@ def sampled(
     method: str, pf: float, interval: tuple[float, float], error: float, samples: int,
     undefined: float, options: Options,
 ) -> Estimate:  # fmt: skip
-    """The estimate of a sampler that found failures; `error` is its standard error."""
+    """The estimate of a sampler that found failures, checked against `options.cov`.
+
+    `error` is the standard error of pf, and `undefined` the part of pf on which g is NaN.
+    """
     pf = min(pf, 1.0)
     cov = error / pf
     detail = f"{samples:,} samples gave a coefficient of variation of {cov:.2g}."
@@ -123,12 +191,14 @@ def sampled(
         (max(min(interval[0], pf), 0.0), min(interval[1], 1.0)),
         (Check(SAMPLING, bool(cov <= options.cov), detail),),
         undefined=undefined,
-        details={"samples": samples, "cov": cov},
+        samples=samples,
+        cov=cov,
     )
 
 
 def no_failure(method: str, bound: float, samples: int) -> Estimate:
+    """The estimate of a sampler that found no failure: only a `bound` on pf."""
     bound = float(np.clip(bound, 1e-300, 1.0))
     detail = f"No failure was found, so pf is only known to be below about {bound:.2g}."
     checks = (Check(FAILURE_FOUND, False, detail),)
-    return Estimate(method, bound, (0.0, bound), checks, True, details={"samples": samples})
+    return Estimate(method, bound, (0.0, bound), checks, True, samples=samples)

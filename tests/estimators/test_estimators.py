@@ -3,8 +3,12 @@ import pytest
 from scipy import integrate, special, stats
 
 from benchmarks.problems import load_problems
-from surrel.estimators import estimate
+from surrel.estimators import ESTIMATORS
 from surrel.estimators.event import Event, Options
+
+
+def estimate(method, event, options):
+    return ESTIMATORS[method](event, options)
 
 
 def event(margin, dimension):
@@ -55,10 +59,8 @@ def test_sorm_on_a_paraboloid():
     paraboloid = event(lambda u: 3 - u[:, 0] + 0.1 * u[:, 1] ** 2, 2)
     exact = stats.norm.expect(lambda v: stats.norm.sf(3 + 0.1 * v**2))
     found = estimate("sorm", paraboloid, Options())
-    assert found.details["curvatures"] == pytest.approx([0.2], rel=1e-4)
-    assert found.details["pf_by_formula"]["breitung"] == pytest.approx(
-        stats.norm.sf(3) / np.sqrt(1.6)
-    )
+    assert found.plane.curvatures == pytest.approx([0.2], rel=1e-4)
+    assert found.plane.pf_by_formula["breitung"] == pytest.approx(stats.norm.sf(3) / np.sqrt(1.6))
     assert found.pf == pytest.approx(exact, rel=0.005)
 
 
