@@ -5,9 +5,9 @@ import surrel
 
 # Each part imports only those before it.
 ORDER = [
-    "errors", "system", "arrays", "checks", "progress", "schema", "expressions", "files", "solvers",
-    "campaign", "variables", "estimators", "models", "surrogates", "refinement", "analysis",
-    "study", "report", "api", "commands", "cli", "__init__", "__main__",
+    "errors", "system", "arrays", "words", "checks", "progress", "schema", "expressions", "files",
+    "plugins", "solvers", "campaign", "variables", "estimators", "models", "surrogates",
+    "refinement", "analysis", "study", "report", "api", "commands", "cli", "__init__", "__main__",
 ]  # fmt: skip
 
 

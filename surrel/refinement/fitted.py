@@ -95,7 +95,7 @@ class FittedRuns:
     ) -> None:
         """`fails` counts the region where the solver fails as structural failure."""
         self.data, self.systematic, self.domain, self.fails = data, systematic, domain, fails
-        self.bounds = domain.bounds[:, domain.varying]
+        self.bounds = domain.ends
         self.good = data.rows(~data.failed)
         self.trained = self.good
         # The inputs of runs that have begun; the next points are chosen as if these were known.

@@ -1,18 +1,16 @@
 """g through a surrogate: at its mean, or at either edge of its error band."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.expressions.graph import Graph
 from surrel.models.problem import Problem, Responses
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.oracle import MEAN, PESSIMISTIC
 from surrel.surrogates.ensemble import Band
-from surrel.surrogates.regressors import Regressor
-from surrel.surrogates.transforms import Scaling
+from surrel.surrogates.regressors import SurrogateType
 from surrel.variables.definitions import Values
 
 # Stands for certain failure or safety, yet leaves room for arithmetic.
@@ -26,7 +24,7 @@ class Predicted(Responses):
     def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
         return self.fitted.means(x, names)
 
-    def outputs(self, values: Values) -> dict[str, Any]:
+    def outputs(self, values: Values) -> dict[str, Numeric]:
         """At an edge of the band, all outputs are low together, or high."""
         (x, shape), names = self.fitted.points(values), self.fitted.surrogate.outputs
         with np.errstate(all="ignore"):
@@ -82,15 +80,13 @@ class Predicted(Responses):
 class Regressed(Predicted):
     """The mean from a surrogate other than the default, with a weight for each training run."""
 
-    def __init__(self, fitted: FittedRuns, regressor: Regressor, weights: Array | None) -> None:
+    def __init__(self, fitted: FittedRuns, regressor: SurrogateType, weights: Array | None) -> None:
         super().__init__(fitted)
-        self.cost = 6.0 if regressor.is_polynomial else 4 * fitted.cost
-        self._scaling = Scaling(fitted.bounds)
-        x = self._scaling(fitted.varying(fitted.trained.inputs))
-        outputs = fitted.trained.outputs.items()
-        self._predictors = {name: regressor.fit(x, y, weights) for name, y in outputs}
+        self.cost = 6.0 if regressor.is_local else 4 * fitted.cost
+        x, outputs = fitted.varying(fitted.trained.inputs), fitted.trained.outputs.items()
+        self._predictors = {n: regressor.fit(fitted.domain, x, y, weights) for n, y in outputs}
 
     def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
         defined = np.asarray(np.isfinite(x).all(axis=1))
-        scaled = np.where(defined[:, None], self._scaling(x), 0.0)
-        return {n: np.where(defined, self._predictors[n](scaled), np.nan) for n in names}
+        x = np.where(defined[:, None], x, self.fitted.bounds[0])
+        return {n: np.where(defined, self._predictors[n](x), np.nan) for n in names}

@@ -1,27 +1,22 @@
 """The `[surrogate]` table of a study file."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
+from pydantic import Field, model_validator
 
-from surrel.schema import Table, keyword
+from surrel.plugins import Seam, is_reference
+from surrel.schema import Table
 from surrel.surrogates.designs import MAX_POINTS, SIZED, Design
-from surrel.surrogates.regressors import Regressor
+from surrel.surrogates.regressors import NONE, TYPES, Regressor, SurrogateType, adopt
 
-TYPES = ["kriging", "none", "quadratic", "linear", "smt-krg", "smt-kpls"]
-
-
-def _type(value: Any) -> Any:
-    if hasattr(value, "fit") and hasattr(value, "predict") and not isinstance(value, type):
-        return value
-    return keyword(str(value), TYPES, "type")
+_TYPE = Seam("type", TYPES, adopt, "a surrogate; it needs fit(x, y) and predict(x)")
 
 
 class SurrogateSettings(Table):
     """What stands in for the solver, and how far it is refined."""
 
-    type: Annotated[Any, PlainValidator(_type), WithJsonSchema({"enum": TYPES})] = "kriging"
-    """From Python, also any scikit-learn regressor. "none" calls the solver itself."""
+    type: Annotated[str | Regressor, _TYPE.validator, _TYPE.schema] = "kriging"
+    """A type's name, or a regressor of your own. "none" calls the solver itself."""
     design: Design = "lhs"
     """The first runs."""
     initial_runs: int | None = Field(None, ge=2, le=MAX_POINTS)
@@ -37,21 +32,24 @@ class SurrogateSettings(Table):
 
     @property
     def is_none(self) -> bool:
-        return isinstance(self.type, str) and self.type == "none"
+        return _TYPE.part(self.type) is NONE
 
     @property
-    def regressor(self) -> Regressor | None:
-        if isinstance(self.type, str) and self.type in ("kriging", "none"):
-            return None
-        quadratic = isinstance(self.type, str) and self.type == "quadratic"
-        return Regressor(self.type, quadratic if self.cross_terms is None else self.cross_terms)
+    def regressor(self) -> SurrogateType | None:
+        """The surrogate that answers are reported from, unless that is the kriging itself."""
+        kind = _TYPE.part(self.type)
+        if kind.crossed and self.cross_terms is not None:
+            return kind.crossed(self.cross_terms)
+        return kind if kind.train else None
 
     @model_validator(mode="after")
     def _applies(self) -> Self:
         given = self.model_fields_set
+        if is_reference(self.type):  # it is checked again once that is loaded
+            return self
         if self.is_none and (extra := sorted(given - {"type", "max_runs"})):
             raise ValueError(f"'{extra[0]}' does not apply to type = \"none\"; remove it")
-        if "cross_terms" in given and not (self.regressor and self.regressor.is_polynomial):
+        if "cross_terms" in given and not (self.regressor and self.regressor.crossed):
             raise ValueError("'cross_terms' is for a linear or quadratic surface only; remove it")
         if self.initial_runs and self.design not in SIZED:
             raise ValueError(f"'{self.design}' has a size of its own; remove 'initial_runs'")

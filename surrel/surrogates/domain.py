@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.estimators.proposal import uniforms
 from surrel.variables.collection import Variables
 from surrel.variables.marginals import Marginal
@@ -71,7 +70,7 @@ class Domain:
             spread = _even(variables.marginals[name], t, reach) if even else reach * t
             u[:, names.index(name)] = spread
         scores = variables.scores(np.clip(u, -8, 8))
-        values: dict[str, Any] = dict(variables.nominal)
+        values: dict[str, Numeric] = dict(variables.nominal)
         values.update({name: variables.marginals[name].at(scores[name]) for name in names})
         for name, t in zip(self._imprecise, coordinates.T[len(self._random) :], strict=False):
             values[name] = np.interp(t, (-1, 1), variables.imprecise[name].span)
@@ -121,6 +120,11 @@ class Domain:
     def varying(self) -> Array:
         """Which inputs are not constant."""
         return self.bounds[0] < self.bounds[1]
+
+    @property
+    def ends(self) -> Array:
+        """`bounds`, of the varying inputs alone."""
+        return self.bounds[:, self.varying]
 
     def scaled(self, points: Array, reach: float = REACH) -> Array:
         """The varying inputs, each from -1 to 1 over its range; a random one by its score."""

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.errors import InputError
 from surrel.surrogates.ensemble import Band
 from surrel.surrogates.hinges import Model
@@ -27,12 +26,12 @@ class Surrogate:
     def outputs(self) -> tuple[str, ...]:
         return tuple(self.models)
 
-    def predict(self, values: Mapping[str, Any]) -> dict[str, Array]:
+    def predict(self, values: Mapping[str, Numeric]) -> dict[str, Array]:
         """Each output at `values`: numbers or arrays, by input name."""
         x, shape = self._checked(values)
         return {name: model.mean(x).reshape(shape) for name, model in self.models.items()}
 
-    def interval(self, values: Mapping[str, Any]) -> dict[str, tuple[Array, Array]]:
+    def interval(self, values: Mapping[str, Numeric]) -> dict[str, tuple[Array, Array]]:
         """A band of about 95% around each prediction."""
         x, shape = self._checked(values)
         bands = {name: model.band(x) for name, model in self.models.items()}
@@ -41,7 +40,7 @@ class Surrogate:
     def bands(self, x: Array) -> dict[str, Band]:
         return {name: model.band(x) for name, model in self.models.items()}
 
-    def _checked(self, values: Mapping[str, Any]) -> tuple[Array, tuple[int, ...]]:
+    def _checked(self, values: Mapping[str, Numeric]) -> tuple[Array, tuple[int, ...]]:
         if missing := [name for name in self.inputs if name not in values]:
             raise InputError(f"the surrogate needs a value for {', '.join(missing)}")
         for name, value in self.fixed.items():
@@ -50,7 +49,7 @@ class Surrogate:
         return stack(values, self.inputs)
 
 
-def stack(values: Mapping[str, Any], names: Sequence[str]) -> tuple[Array, tuple[int, ...]]:
+def stack(values: Mapping[str, Numeric], names: Sequence[str]) -> tuple[Array, tuple[int, ...]]:
     """The named values as rows of points, and the shape that they broadcast to."""
     columns = np.broadcast_arrays(*(np.asarray(values[name], dtype=float) for name in names))
     # Column by column in memory, which is faster for few inputs and many points.
