@@ -4,12 +4,11 @@ Each step depends on nothing but the cached runs and the seed. So a finished stu
 answer, an interrupted one resumes, and `ask` and `tell` follow the same path as `run`.
 """
 
-import contextlib
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -20,16 +19,16 @@ from surrel.models.problem import Problem
 from surrel.progress import Progress
 from surrel.refinement.failed_runs import outage, triage
 from surrel.refinement.fitted import Data, FittedRuns
-from surrel.refinement.oracle import Oracle
+from surrel.refinement.oracle import Need, Oracle
 from surrel.refinement.settings import SurrogateSettings
-from surrel.refinement.surrogate_oracle import Enough, Need, SurrogateOracle
+from surrel.refinement.surrogate_oracle import SurrogateOracle
 from surrel.schema import located
 from surrel.surrogates.designs import SIZED, design
 from surrel.surrogates.domain import Domain
 
-Question = Callable[[Oracle], dict[str, Any]]
+Found = TypeVar("Found")
 # The number of runs, then pf and its band.
-Step = tuple[int, float, float, float]
+PastStep = tuple[int, float, float, float]
 # So many failed runs beside a good one mean that the solver itself is down.
 _CONTROLS = 3
 
@@ -46,8 +45,8 @@ def first_design(settings: SurrogateSettings, domain: Domain, seed: int) -> Arra
 
 
 @dataclass
-class Refinement:
-    question: Question
+class Refinement(Generic[Found]):
+    question: Callable[[Oracle], Found]
     campaign: Campaign
     domain: Domain
     outputs: Sequence[str]
@@ -58,9 +57,10 @@ class Refinement:
     # The problem whose boundary decides which runs of a large cache matter.
     focus: Problem | None
     progress: Progress
-    history: list[Step] = field(default_factory=list)
+    history: list[PastStep] = field(default_factory=list)
 
-    def answer(self) -> tuple[dict[str, Any], FittedRuns]:
+    def answer(self) -> tuple[Found, FittedRuns]:
+        """Ask the question quickly, make the runs that it needs, and at last ask it in full."""
         self._start()
         while True:
             running, began = self.campaign.running(), time.monotonic()
@@ -72,8 +72,7 @@ class Refinement:
             fitted.running = running
             for thorough in (False, True):
                 oracle = self._oracle(fitted, thorough)
-                with contextlib.suppress(Enough):
-                    answer = self.question(oracle)
+                answer = self.question(oracle)
                 self._record(oracle)
                 if self._step(oracle, time.monotonic() - began):
                     break
@@ -102,7 +101,7 @@ class Refinement:
             self.campaign.wait(seconds / 2)
         return bool(busy)
 
-    def replay(self, data: Data) -> list[Step]:
+    def replay(self, data: Data) -> list[PastStep]:
         """The history; for runs that came from the cache, rebuilt at a few of its steps."""
         first = self.history[0][0] if self.history else 0
         earliest = int(self.domain.varying.sum()) + 3
@@ -115,8 +114,7 @@ class Refinement:
                 systematic = triage(part.inputs, part.failed, self.domain.movable).systematic
                 oracle = self._oracle(self._learn(part, systematic), thorough=False)
                 oracle.patience = 1
-                with contextlib.suppress(Enough):
-                    self.question(oracle)
+                self.question(oracle)
                 steps += [(int(count), *band) for band in oracle.bands[:1]]
         return steps + self.history
 

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.campaign import Campaign
 from surrel.checks import Check
 from surrel.estimators import estimate
-from surrel.estimators.approximations import PLANES
-from surrel.estimators.event import Estimate, Options, no_failure
+from surrel.estimators.event import Estimate, Estimator, Options, no_failure
 from surrel.estimators.proposal import NEGLIGIBLE
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
@@ -33,6 +32,15 @@ class BudgetSpent(Exception):
     """A study without a surrogate would exceed `surrogate.max_runs`."""
 
 
+class Need(NamedTuple):
+    """Runs that a check wants."""
+
+    points: Array
+    check: str
+    whole: bool
+    """True if every point is needed, whatever the others show."""
+
+
 class Oracle:
     """Exact answers. A surrogate's oracle adds its error, and notes where it needs runs."""
 
@@ -40,6 +48,8 @@ class Oracle:
     thorough = True
     # The relative error that is aimed at; 0 where there is no surrogate.
     tolerance = 0.0
+    # True once such a pass has found enough runs to make; the rest of the question can wait.
+    has_enough = False
 
     def __init__(
         self, responses: Responses, max_runs: int | None = None, failed_runs_fail: bool = False
@@ -47,6 +57,7 @@ class Oracle:
         """`failed_runs_fail` where g is undefined because a failed run is a structural failure."""
         self._responses, self._max_runs = responses, max_runs
         self.failed_runs_fail = failed_runs_fail
+        self.needs: list[Need] = []
         self._margin: Margin | None = None
 
     def margin(self, problem: Problem, reduction: Reduction) -> Margin:
@@ -68,7 +79,7 @@ class Oracle:
         self,
         problem: Problem,
         reduction: Reduction,
-        method: str,
+        method: Estimator,
         options: Options,
         floor: float = 0,
     ) -> Estimate:
@@ -92,10 +103,10 @@ class Oracle:
         return ()
 
 
-def estimated(margin: Margin, method: str, options: Options, floor: float = 0.0) -> Estimate:
+def estimated(margin: Margin, method: Estimator, options: Options, floor: float = 0.0) -> Estimate:
     """pf by `method`. The search of the boxes is audited, and its doubt joins the interval."""
     names = margin.problem.failure.modes
-    modes = [margin.mode(name) for name in names if method in PLANES and len(names) > 1]
+    modes = [margin.mode(name) for name in names if method.approximation and len(names) > 1]
     if not margin.has_cuts:
         return estimate(method, margin.event(modes), options)
     if margin.responses.expensive:
@@ -104,7 +115,7 @@ def estimated(margin: Margin, method: str, options: Options, floor: float = 0.0)
     found = estimate(method, margin.event(modes), options)
     low, high = found.interval
     if found.is_bound:
-        found = no_failure(found.method, high + audit.doubt + audit.pf, found.details["samples"])
+        found = no_failure(found.method, high + audit.doubt + audit.pf, found.samples or 0)
     elif margin.reduction.sense > 0:
         found = replace(found, interval=(low, min(high + audit.doubt, 1.0)))
     else:
@@ -114,7 +125,7 @@ def estimated(margin: Margin, method: str, options: Options, floor: float = 0.0)
 
 
 def _estimated_on_solver(
-    margin: Margin, modes: list[Margin], method: str, options: Options
+    margin: Margin, modes: list[Margin], method: Estimator, options: Options
 ) -> Estimate:
     """Runs are too dear for an audit, so only the box of the likeliest failure is scanned."""
     for _ in range(2):
@@ -142,7 +153,7 @@ class SolverResponses(Responses):
         self.used: dict[bytes, bool] = {}
         self.lost = 0
 
-    def outputs(self, values: Values) -> dict[str, Any]:
+    def outputs(self, values: Values) -> dict[str, Numeric]:
         solver = self.campaign.solver
         x, shape = stack(values, solver.inputs)
         points, where = np.unique(x, axis=0, return_inverse=True)

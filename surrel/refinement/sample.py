@@ -1,7 +1,6 @@
 """A weighted sample of all that might fail, and the band on pf that it gives."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -11,6 +10,7 @@ from surrel.estimators.proposal import search
 from surrel.models.margin import Margin
 from surrel.refinement.fitted import FittedRuns
 from surrel.surrogates.surrogate import stack
+from surrel.variables.definitions import Values
 
 # Errors at different places partly cancel in pf, so its band takes this share of the pointwise one.
 _CANCELLING = 0.5
@@ -73,14 +73,14 @@ class WeightedSample:
             low, positions = pessimistic.extreme(box)
             return _stretched(self.margin.at(box, positions), low, self._suspicion)
 
-        size = (512 if pessimistic.evaluations > 8 else 1024) * (1 + dimension // 10)
+        size = (512 if pessimistic.is_slow else 1024) * (1 + dimension // 10)
         found = search(worst, dimension, size, self.generator)
         return found.proposal.draw(min(8 * size, 2**14), self.generator)
 
     def mass(self, inside: Array) -> float:
         return min(float(self.weights[inside].sum()), 1.0)
 
-    def inputs_at(self, positions: dict[str, Any]) -> Array:
+    def inputs_at(self, positions: Values) -> Array:
         return stack(self.margin.values(self.box, positions), self.problem.inputs)[0]
 
     @cached_property
@@ -91,6 +91,11 @@ class WeightedSample:
     @cached_property
     def runnable(self) -> tuple[Array, Array]:
         return self.fitted.runnable(self.fitted.varying(self.inputs))
+
+    @cached_property
+    def lost(self) -> float:
+        """The probability that stays undecided because the solver fails there."""
+        return self.mass(self.undecided & (self.runnable[1] <= -1))
 
     @property
     def undecided(self) -> Array:

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed
-from surrel.estimators.event import Estimate, Options, no_failure
+from surrel.estimators.event import Estimate, Estimator, Options, no_failure
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem
 from surrel.models.reductions import Reduction
@@ -30,7 +30,7 @@ def widened(estimate: Estimate, pf: float, sample: WeightedSample, tolerance: fl
     if (value := estimate.pf) is None:
         return estimate
     if estimate.is_bound:
-        bound = no_failure(estimate.method, value + sample.upper, estimate.details["samples"])
+        bound = no_failure(estimate.method, value + sample.upper, estimate.samples or 0)
         return replace(bound.checked(*estimate.checks[1:]), worst_case=estimate.worst_case)
     ratio = value / pf if pf and sample.upper < 3 * pf else 1.0
     least = _LEAST_ERROR * tolerance * min(value, 1 - value)
@@ -44,21 +44,23 @@ def widened(estimate: Estimate, pf: float, sample: WeightedSample, tolerance: fl
     return replace(estimate, interval=(max(float(lower), 0.0), min(float(upper), 1.0)))
 
 
-def cornell(oracle: Oracle, problem: Problem, reduction: Reduction, options: Options) -> Estimate:
-    """The index rests on g and its slope at the mean, so that is where the runs go."""
+def at_means(
+    oracle: Oracle, problem: Problem, reduction: Reduction, method: Estimator, options: Options
+) -> Estimate:
+    """An estimate that rests on g and its slope at the means, with the runs wanted there."""
     margin = oracle.margin(problem, reduction)
-    best, moments = estimated(margin, "cornell", options), margin.second_moment()
-    direction = best.details.get("direction", np.full(moments.dimension, 0.5))
+    best, moments = estimated(margin, method, options), margin.second_moment()
+    direction = best.plane.direction if best.plane else np.full(moments.dimension, 0.5)
     box = moments.reduction.box(np.outer([0, -0.5, 0.5], direction))
     points = moments.values(box, moments.extreme(box)[1])
     estimate = best
     if (stand_in := oracle.stand_in(points)) is not margin.responses:
-        estimate = estimated(Margin(problem, reduction, stand_in), "cornell", options)
-    if not (best.pf and estimate.pf and "g_std" in best.details):
+        estimate = estimated(Margin(problem, reduction, stand_in), method, options)
+    if not (best.pf and estimate.pf and best.plane):
         return doubted(estimate, oracle.check_points(problem, points, np.zeros(3), witnesses=[0]))
     low, high = (oracle.responses(side).g(problem, points) for side in (PESSIMISTIC, OPTIMISTIC))
     beta = float(np.clip(-ndtri(best.pf), -37, 37))
-    errors: Array = (high - low) / 2 * np.array([1, abs(beta), abs(beta)]) / best.details["g_std"]
+    errors: Array = (high - low) / 2 * np.array([1, abs(beta), abs(beta)]) / best.plane.slope
     error = np.hypot(errors.sum(), _LEAST_ERROR * oracle.tolerance / (1 + abs(beta)))
     lower, upper = float(ndtr(-beta - error)), float(ndtr(-beta + error))
     allowed = oracle.tolerance * max(best.pf, NEGLIGIBLE)
