@@ -9,6 +9,7 @@ from surrel.errors import InputError
 from surrel.progress import Progress
 from surrel.report.summary import summary
 from surrel.schema import located
+from surrel.study.answers import to_json
 from surrel.study.plan import Plan
 from surrel.study.reading import read_tables
 from surrel.study.runner import Findings, run_study
@@ -66,16 +67,16 @@ class Result(Mapping[str, Any]):
     """The content of result.json, as a mapping, with shortcuts to the first analysis."""
 
     def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+        self._findings, self._json = findings, to_json(findings.result)
 
     def __getitem__(self, key: str) -> Any:
-        return self._findings.result[key]
+        return self._json[key]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._findings.result)
+        return iter(self._json)
 
     def __len__(self) -> int:
-        return len(self._findings.result)
+        return len(self._json)
 
     @property
     def status(self) -> str:
@@ -107,7 +108,7 @@ class Result(Mapping[str, Any]):
         return figures(self._findings)
 
     def to_json(self) -> str:
-        return json.dumps(self._findings.result, indent=2, allow_nan=False)
+        return json.dumps(self._json, indent=2, allow_nan=False)
 
     def save(self, folder: str | Path) -> None:
         """Write result.json and report.html."""
@@ -125,7 +126,7 @@ class Result(Mapping[str, Any]):
             ) from None
 
     def __repr__(self) -> str:
-        return summary(self)
+        return summary(self._findings.result)
 
     def _repr_html_(self) -> str:
         from surrel.report.page import fragment

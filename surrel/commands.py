@@ -17,10 +17,10 @@ from surrel.files.tables import csv_text, read_table
 from surrel.refinement.loop import first_design
 from surrel.report.terminal import TerminalProgress
 from surrel.schema import keyword, located
+from surrel.study.answers import FORMAT, waiting
 from surrel.study.effects import effects
 from surrel.study.plan import Plan
 from surrel.study.reading import read_tables
-from surrel.study.results import FORMAT, waiting
 from surrel.study.runner import run_study
 from surrel.study.tables import StudyTable, json_schema
 from surrel.surrogates import designs

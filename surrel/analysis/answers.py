@@ -1,19 +1,16 @@
-"""The keys that the results of all analyses share."""
+"""What analyses give back, as frozen objects whose attributes are the keys of result.json."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Self
 
 from scipy.special import ndtri
 
 from surrel.checks import Check, all_passed, complaints, merged
-from surrel.estimators.event import FAILURE_FOUND, Estimate
 from surrel.models.search.audit import PROVEN, SEARCHED
+from surrel.words import number
 
 CONVERGED, NOT_CONVERGED = "converged", "not-converged"
-DEFINED = "g is defined"
-# A larger share of pf on which g is undefined makes the answer unusable.
-_UNDEFINED_SHARE = 0.05
 
 
 def status(converged: bool) -> str:
@@ -24,77 +21,158 @@ def beta(pf: float | None) -> float | None:
     return float(-ndtri(pf)) if pf and pf < 1 else None
 
 
-def distinct(warnings: Iterable[str]) -> list[str]:
-    """One warning of each kind: those that differ only in their figures repeat each other."""
-    kinds: dict[str, str] = {}
-    for warning in warnings:
-        kinds.setdefault("".join(filter(str.isalpha, warning.replace("e-", ""))), warning)
-    return list(kinds.values())
+def worst_case(kinds: Iterable[str | None]) -> str | None:
+    """For a result that rests on several searches: the weakest word counts."""
+    found = set(kinds)
+    return next((kind for kind in (SEARCHED, PROVEN) if kind in found), None)
 
 
-def judged(checks: Iterable[Check], notes: Iterable[str] = ()) -> dict[str, Any]:
-    """The status, the checks behind it, and the warnings: failed checks first, then `notes`."""
-    checks = merged(checks)
-    return {
-        "status": status(all_passed(checks)),
-        "checks": [check._asdict() for check in checks],
-        "warnings": distinct([*complaints(checks), *notes]),
-    }
+@dataclass(frozen=True, kw_only=True)
+class Checked:
+    """A part of a result whose status follows from its checks."""
+
+    # The properties that result.json has too, and the fields that it has even if they are None.
+    DERIVED: ClassVar[tuple[str, ...]] = ("status", "warnings")
+    NULLABLE: ClassVar[tuple[str, ...]] = ()
+
+    checks: tuple[Check, ...] = ()
+    """Every check behind the status."""
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    """Warnings that do not keep it from converging."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether every check passed."""
+        return all_passed(self.checks)
+
+    @property
+    def status(self) -> str:
+        """Either "converged" or "not-converged"."""
+        return status(self.converged)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The failed checks, then the notes; of those that differ only in figures, the first."""
+        kinds: dict[str, str] = {}
+        for warning in (*complaints(self.checks), *self.notes):
+            kinds.setdefault("".join(filter(str.isalpha, warning.replace("e-", ""))), warning)
+        return list(kinds.values())
+
+    def checked(self, *checks: Check) -> Self:
+        """A copy with these checks too."""
+        return replace(self, checks=merged([*self.checks, *checks]))
+
+    def noted(self, *notes: str) -> Self:
+        """A copy with these notes too."""
+        return replace(self, notes=(*self.notes, *notes))
 
 
-def add_check(entry: dict[str, Any], check: Check) -> None:
-    entry |= judged([check, *(Check(**each) for each in entry["checks"])], entry["warnings"])
+class Figure(NamedTuple):
+    """An answer's one measure of failure, for limits and plots. Larger is worse."""
+
+    measure: str
+    value: float | None
+    lower: float | None
+    upper: float | None
 
 
-def worst_case(kinds: Iterable[str | None]) -> dict[str, str]:
-    """The key for a result that rests on several searches: the weakest word counts."""
-    found = set(filter(None, kinds))
-    return {"worst_case": SEARCHED if SEARCHED in found else PROVEN} if found else {}
+@dataclass(frozen=True)
+class Measured:
+    """pf or, under a model that has none, the possibility of failure."""
+
+    pf: float | None = None
+    possibility: float | None = None
+
+    @property
+    def value(self) -> float | None:
+        return self.possibility if self.pf is None else self.pf
 
 
-def with_undefined(estimate: Estimate, counts_undefined: bool) -> Estimate:
-    """`counts_undefined` where the user has declared that failed runs are failures."""
-    if not estimate.undefined or counts_undefined:
-        return replace(estimate, undefined=0.0)
-    low, high = estimate.interval
-    if "samples" not in estimate.details and estimate.method != "exact":
-        high = min(high + estimate.undefined, 1.0)
-    detail = (
-        f"g is undefined (NaN) with a probability of {estimate.undefined:.2g}, which is not "
-        "counted as safe; truncate the variables, or guard the formula."
-    )
-    small = estimate.undefined <= _UNDEFINED_SHARE * (estimate.pf or 0)
-    return replace(
-        estimate,
-        interval=(max(low - estimate.undefined, 0.0), high),
-        checks=(*estimate.checks, Check(DEFINED, small, detail)),
-        notes=(*estimate.notes, *[detail] * small),
-    )
+@dataclass(frozen=True)
+class Mode(Measured):
+    """One failure mode on its own, and the share of the system's failures in which it fails."""
+
+    share: float | None = None
 
 
-def part_checks(estimate: Estimate) -> list[Check]:
-    """For one of several probabilities behind a result, where finding no failure is an answer."""
-    return [check for check in estimate.checks if check.name != FAILURE_FOUND]
+@dataclass(frozen=True, kw_only=True)
+class IfKnown(Measured):
+    """With one imprecise variable at its centre; the range takes in its two ends too."""
+
+    change: float | None
+    pf_range: tuple[float, float] | None = None
+    possibility_range: tuple[float, float] | None = None
 
 
-def probability_entry(estimate: Estimate) -> dict[str, Any]:
-    entry: dict[str, Any] = {
-        "method": estimate.method,
-        **judged(estimate.checks, estimate.notes),
-        "pf": estimate.pf,
-        "pf_interval": list(estimate.interval),
-        "beta": beta(estimate.pf),
-        **worst_case([estimate.worst_case]),
-    }
-    if estimate.is_bound:
-        entry["pf_is_bound"] = True
-    if estimate.undefined:
-        entry["undefined_probability"] = estimate.undefined
-    return entry
+@dataclass(frozen=True)
+class Sensitivities:
+    """What drives failure, by variable."""
+
+    random: dict[str, float] = field(default_factory=dict)
+    """Each random variable's share in failure."""
+    imprecise: dict[str, IfKnown] = field(default_factory=dict)
+    """The answer if each imprecise variable were known."""
 
 
-def unanswered(method: str) -> dict[str, Any]:
-    detail = (
-        "The solver runs that this needs exceed surrogate.max_runs; raise it, or use a surrogate."
-    )
-    return probability_entry(Estimate(method, None, checks=(Check("budget", False, detail),)))
+@dataclass(frozen=True, kw_only=True)
+class Answer(Checked):
+    """The answer of one analysis. What its model or its method does not give is None."""
+
+    NULLABLE: ClassVar[tuple[str, ...]] = ("pf", "beta")
+
+    model: str = ""
+    method: str
+    pf: float | None = None
+    """The failure probability; only an upper bound if `pf_is_bound`."""
+    pf_interval: tuple[float, float] | None = None
+    """At 95%, for the errors of sampling, of the surrogate and of failed runs."""
+    beta: float | None = None
+    """The reliability index, -Φ⁻¹(pf)."""
+    pf_is_bound: bool | None = None
+    """True if no failure was found."""
+    worst_case: str | None = None
+    """Either "proven" or "searched", where cuts were searched."""
+    bound: str | None = None
+    undefined_probability: float | None = None
+    samples: int | None = None
+    cov: float | None = None
+    design_point: dict[str, float] | None = None
+    """The most likely failure, in the variables' own units."""
+    design_point_u: dict[str, float] | None = None
+    importance_factors: dict[str, float] | None = None
+    iterations: int | None = None
+    beta_form: float | None = None
+    curvatures: list[float] | None = None
+    formula: str | None = None
+    pf_by_formula: dict[str, float] | None = None
+    pf_sampled: float | None = None
+    mode_betas: dict[str, float] | None = None
+    sensitivities: Sensitivities = field(default_factory=Sensitivities)
+    modes: dict[str, Mode] | None = None
+
+    def figure(self) -> Figure:
+        """The measure that limits and plots take, with its interval."""
+        return Figure("pf", self.pf, *(self.pf_interval or (None, None)))
+
+    def headline(self) -> str:
+        """The answer in a few words."""
+        if self.pf is None:
+            return "no pf could be found"
+        return f"pf {'<' if self.pf_is_bound else '='} {number(self.pf)}"
+
+    def remarks(self) -> Iterator[str]:
+        """Phrases that belong beside the headline."""
+        if not self.pf_is_bound and self.pf is not None:
+            yield from interval_phrase(self.pf_interval)
+            if self.beta is not None:
+                yield f"β = {self.beta:.3f}"
+
+    def details(self) -> Iterator[str]:
+        """Further lines below it."""
+        if self.worst_case:
+            yield f"worst case: {self.worst_case}"
+
+
+def interval_phrase(ends: tuple[float, float] | None, digits: int = 4) -> Iterator[str]:
+    if ends and ends[0] < ends[1]:
+        yield f"95% interval {number(ends[0], digits)} to {number(ends[1], digits)}"

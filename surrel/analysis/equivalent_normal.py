@@ -1,68 +1,95 @@
 """Nguyen and Le's central and ultimate fuzzy reliability."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surrel.analysis import probability
-from surrel.analysis.answers import judged, part_checks
-from surrel.analysis.settings import Analysis
-from surrel.checks import Check, all_passed
+from surrel.analysis.answers import Answer
+from surrel.analysis.model import OTHERWISE, Question, part_checks
+from surrel.analysis.probability import ProbabilityModel
+from surrel.checks import all_passed
+from surrel.errors import InputError
 from surrel.models import reductions
 from surrel.models.equivalent_normal import sigma, sigmas
-from surrel.models.problem import Problem
-from surrel.refinement.oracle import Oracle
 from surrel.surrogates.designs import two_level
+from surrel.variables.fuzzy import Flanked
+from surrel.words import number
 
 # Up to this many fuzzy variables, the design has all its corners.
 _FULL_DESIGN = 6
 
 
-def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> dict[str, Any]:
-    entry = probability.analyse(problem, analysis, oracle, seed)
-    entry["sigma"] = sigma(analysis.gamma)
-    entry |= dict.fromkeys(("reliability_central", "reliability_std", "reliability_ultimate"))
-    if entry["pf"] is None:
-        return entry
-    entry["reliability_central"] = central = 1 - entry["pf"]
-    count = len(problem.fuzzy)
-    corners = two_level(count, _FULL_DESIGN)
-    axes = np.vstack([np.eye(count), -np.eye(count)])
-    points = corners if count == 1 else np.vstack([corners, axes])
-    options = replace(analysis.options(seed), cross_check=False)
-    estimates = [
-        probability.ask(
-            oracle,
-            problem,
-            reductions.equivalent_normal(problem, row),
-            analysis.method,
-            options,
-            entry["pf"],
+@dataclass(frozen=True, kw_only=True)
+class EquivalentNormalAnswer(Answer):
+    """With the spread of the reliability over the equivalent deviations."""
+
+    NULLABLE = (*Answer.NULLABLE, "reliability_central", "reliability_std", "reliability_ultimate")
+
+    sigma: float
+    reliability_central: float | None = None
+    reliability_std: float | None = None
+    reliability_ultimate: float | None = None
+
+    def details(self) -> Iterator[str]:
+        if self.reliability_central is not None:
+            central, ultimate = self.reliability_central, self.reliability_ultimate
+            yield f"reliability: central {number(central, 6)}, ultimate {number(ultimate, 6)}"
+
+
+class EquivalentNormal(ProbabilityModel):
+    name = "equivalent-normal"
+    meaning = (
+        "The probability of failure once each triangular membership is replaced by a normal "
+        "distribution. It is an average over the fuzzy inputs, not their worst case."
+    )
+    keys = (*ProbabilityModel.keys, "gamma")
+
+    def check(self, question: Question) -> None:
+        super().check(question)
+        for name, each in question.problem.variables.imprecise.items():
+            if not isinstance(each, Flanked) or each.half_width is None:
+                raise InputError(
+                    f"{self.name} needs symmetric triangular fuzzy variables, and '{name}' is "
+                    f"none; {OTHERWISE}"
+                )
+        if not question.problem.fuzzy:
+            raise InputError(f"{self.name} needs a fuzzy variable; {OTHERWISE}")
+
+    def reduce(self, question: Question) -> reductions.Reduction:
+        return reductions.equivalent_normal(question.problem, sigma(question.gamma))
+
+    def answer(self, question: Question) -> Answer:
+        """The spread comes from a face-centred design over the deviations (their eq. 19)."""
+        found = EquivalentNormalAnswer(
+            **vars(super().answer(question)), sigma=sigma(question.gamma)
         )
-        for row in sigmas(points)
-    ]
-    # A point far safer than the centre matters only as nearly 1, however noisy its pf is.
-    doubtful = [
-        each
-        for each in estimates
-        if not all_passed(part_checks(each))
-        and (each.doubted or np.ptp(each.interval) > 4 * options.cov * entry["pf"])
-    ]
-    checks = [Check(**each) for each in entry["checks"]]
-    checks += [check for each in doubtful for check in part_checks(each)]
-    notes = list(entry["warnings"])
-    if len(corners) < 2**count:
-        notes.append(
-            f"The spread uses a fraction of the design: {len(corners)} of its 2^{count} corners."
-        )
-    entry |= judged(checks, notes)
-    if all(each.pf is not None for each in estimates):
-        values = 1 - np.array([each.pf for each in estimates])
-        weights = np.ones(len(points))
+        if (pf := found.pf) is None or question.brief:
+            return found
+        problem, options = question.problem, replace(question.options, cross_check=False)
+        count, question = len(problem.fuzzy), replace(question, options=options, floor=pf)
+        corners = two_level(count, _FULL_DESIGN)
+        points = corners if count == 1 else np.vstack([corners, np.eye(count), -np.eye(count)])
+        estimates = [
+            question.probability(reductions.equivalent_normal(problem, row))
+            for row in sigmas(points)
+        ]
+        for each in estimates:
+            # A point far safer than the centre matters only as nearly 1, however noisy its pf is.
+            matters = each.doubted or np.ptp(each.interval) > 4 * options.cov * pf
+            if matters and not all_passed(checks := part_checks(each.checks)):
+                found = found.checked(*checks)
+        if len(corners) < 2**count:
+            found = found.noted(
+                f"The spread uses a fraction of the design: {len(corners)} of its 2^{count} "
+                "corners."
+            )
+        found = replace(found, reliability_central=1 - pf)
+        if any(each.pf is None for each in estimates):
+            return found
+        values, weights = 1 - np.array([each.pf for each in estimates]), np.ones(len(points))
         # A fraction's corners stand for all of them.
         weights[: len(corners)] = 2.0**count / len(corners)
-        std = float(np.sqrt(weights @ (values - central) ** 2 / (weights.sum() - 1)))
-        entry["reliability_std"] = std
-        entry["reliability_ultimate"] = values.min() if count == 1 else max(central - 3 * std, 0.0)
-    return entry
+        std = float(np.sqrt(weights @ (values - 1 + pf) ** 2 / (weights.sum() - 1)))
+        ultimate = values.min() if count == 1 else max(1 - pf - 3 * std, 0.0)
+        return replace(found, reliability_std=std, reliability_ultimate=float(ultimate))

@@ -1,22 +1,30 @@
 """The possibility of failure, with the surrogate checked at the ends of the cuts."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from surrel.analysis.answers import DEFINED, judged, status, worst_case
-from surrel.analysis.sensitivities import if_known, nothing
-from surrel.analysis.settings import Analysis
+from surrel.analysis.answers import Answer, Figure, Mode, Sensitivities, interval_phrase
+from surrel.analysis.model import DEFINED, OTHERWISE, Model, Question, Slack
+from surrel.analysis.probability import slack_scale
+from surrel.analysis.sensitivities import if_known
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed
+from surrel.errors import InputError
 from surrel.models.possibility import Cuts
-from surrel.models.problem import Problem
+from surrel.models.problem import Problem, Responses
+from surrel.models.search.terms import POLISH
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
+from surrel.variables.definitions import Values
+from surrel.words import number
 
 # A possibility below this needs no relative accuracy.
 _FLOOR = 1e-4
 # The ends of g's cuts may be off by this share of the tolerance, times g's range.
 _RANGE_SHARE = 0.1
+_UNSURE = "Some values of eta lie too far from the solver's runs, and are left out."
 
 
 class _Check(NamedTuple):
@@ -25,51 +33,119 @@ class _Check(NamedTuple):
     points: dict[str, Array] | None = None
 
 
-def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> dict[str, Any]:
-    levels = np.array(analysis.levels)
-    check = _check(problem, levels, oracle) if oracle.tolerance else _Check()
-    if not all_passed(check.checks) and not oracle.thorough:
-        return {"status": status(False), "possibility": check.interval and check.interval[1]}
-    cuts = Cuts(problem, oracle.stand_in(check.points), rough=not oracle.thorough)
-    kind, audited = cuts.audit(levels) if oracle.thorough else (None, None)
-    possibility = float(cuts.possibility()[0])
-    best, least = cuts.best_intervals() if cuts.intervals else ({}, possibility)
-    box = cuts.box(levels)
-    lower, upper = cuts.extreme(box)[0], cuts.extreme(box, -1)[0]
-    checks, (low, high) = check.checks, check.interval or (possibility, possibility)
-    if check.points and all_passed(checks):
-        misfit = _misfit(cuts, Cuts(problem, oracle.responses(), True), levels, oracle.tolerance)
-        checks += oracle.check_points(problem, check.points, np.zeros(_count(check.points)), misfit)
-    checks += (audited,) if audited else ()
-    undefined = bool(np.isneginf(lower).any()) and not oracle.failed_runs_fail
-    if undefined or (possibility and _undefined_at(cuts, possibility, oracle)):
-        detail = "g is undefined (NaN) in part of the cuts, which is not counted as safe."
-        checks += (Check(DEFINED, False, detail),)
-    entry: dict[str, Any] = {
-        "method": "bisection",
-        **judged(checks),
-        **worst_case([kind]),
-        "possibility": possibility,
-        "possibility_interval": [min(low, possibility), max(high, possibility)],
-        "possibility_min": least,
-        "necessity_safe": 1 - possibility,
-    }
-    if not oracle.thorough:
-        return entry
-    safe = 1.0 if possibility < 1 and not problem.state.width else cuts.possibility_of_safety()
-    return entry | {
-        "eta": _eta(cuts, levels, best, oracle, entry["warnings"]),
-        "g_cuts": np.column_stack(
-            [levels, lower, upper + (np.inf if problem.open_shoulders else 0)]
-        ),
-        "reliability_dong": (1 - possibility + safe) / 2,
-        "reliability_area": cuts.safe_area(),
-        **_sensitivities(cuts, possibility),
-    }
+@dataclass(frozen=True, kw_only=True)
+class PossibilityAnswer(Answer):
+    """The possibility of failure, and the other measures that need no random variable."""
+
+    NULLABLE = ("reliability_area",)
+
+    method: str = "bisection"
+    possibility: float
+    """The largest α at which the cut holds a failure."""
+    possibility_interval: tuple[float, float]
+    possibility_min: float | None = None
+    """With the intervals at their best."""
+    necessity_safe: float | None = None
+    eta: Array | None = None
+    """Rows of α, and the distance to failure at the worst and the best intervals."""
+    g_cuts: Array | None = None
+    """Rows of α, and the least and the greatest g."""
+    reliability_dong: float | None = None
+    reliability_area: float | None = None
+
+    def figure(self) -> Figure:
+        return Figure("possibility", self.possibility, *self.possibility_interval)
+
+    def headline(self) -> str:
+        return f"possibility of failure = {number(self.possibility)}"
+
+    def remarks(self) -> Iterator[str]:
+        return interval_phrase(self.possibility_interval)
+
+    def details(self) -> Iterator[str]:
+        yield from super().details()
+        if self.possibility_min != self.possibility:
+            yield f"at the best values of the intervals: {number(self.possibility_min)}"
 
 
-def _count(points: dict[str, Array]) -> int:
-    return len(next(iter(points.values())))
+class Possibility(Model):
+    """Wang and Li (2012); Pownuk, eq. 6."""
+
+    name = measure = "possibility"
+    meaning = (
+        "The highest membership level at which some values of the inputs fail: 0 if none do, 1 if "
+        "fully possible ones do. It is not a probability."
+    )
+    keys = ("alphas",)
+    takes = ("shoulders",)
+
+    def check(self, question: Question) -> None:
+        super().check(question)
+        for name in question.problem.variables.random:
+            raise InputError(
+                f"{self.name} takes no random variable, and '{name}' is one; {OTHERWISE}"
+            )
+
+    def slack(self, question: Question, responses: Responses, cap: float, size: int) -> Slack:
+        """The possibility is below `cap` exactly where the cut at that level is safe."""
+        planned = Cuts(question.problem, responses).search()
+
+        def least(case: Problem, level: float) -> float:
+            cuts = Cuts(case, responses)
+            box = cuts.box(np.array([level]))
+            search = planned.adapted(case, box.cuts) or cuts.search()
+            return float(np.clip(search.least(box, POLISH).values[0], -1e50, 1e50))
+
+        at_cap = least(question.problem, cap)
+        scale = slack_scale(least(question.problem, 1.0) - at_cap, at_cap)
+        return lambda case: float(np.arcsinh(np.clip(least(case, cap) / scale, -1e4, 1e4)))
+
+    def answer(self, question: Question) -> Answer:
+        problem, oracle, levels = question.problem, question.oracle, np.array(question.levels)
+        check = _check(problem, levels, oracle) if oracle.tolerance else _Check()
+        if check.interval and not all_passed(check.checks) and not oracle.thorough:
+            ends = check.interval
+            return PossibilityAnswer(
+                possibility=ends[1], possibility_interval=ends, checks=check.checks
+            )
+        cuts = Cuts(problem, oracle.stand_in(check.points), rough=not oracle.thorough)
+        kind, audited = cuts.audit(levels) if oracle.thorough else (None, None)
+        possibility = float(cuts.possibility()[0])
+        best, least = cuts.best_intervals() if cuts.intervals else ({}, possibility)
+        box = cuts.box(levels)
+        lower, upper = cuts.extreme(box)[0], cuts.extreme(box, -1)[0]
+        checks, (low, high) = check.checks, check.interval or (possibility, possibility)
+        if check.points and all_passed(checks):
+            misfit = _misfit(
+                cuts, Cuts(problem, oracle.responses(), True), levels, oracle.tolerance
+            )
+            checks += oracle.check_points(problem, check.points, np.zeros(1), misfit)
+        checks += (audited,) if audited else ()
+        undefined = bool(np.isneginf(lower).any()) and not oracle.failed_runs_fail
+        if undefined or (possibility and _undefined_at(cuts, possibility, oracle)):
+            detail = "g is undefined (NaN) in part of the cuts, which is not counted as safe."
+            checks += (Check(DEFINED, False, detail),)
+        found = PossibilityAnswer(
+            worst_case=kind,
+            possibility=possibility,
+            possibility_interval=(min(low, possibility), max(high, possibility)),
+            possibility_min=least,
+            necessity_safe=1 - possibility,
+        ).checked(*checks)
+        if not question.in_full:
+            return found
+        safe = 1.0 if possibility < 1 and not problem.state.width else cuts.possibility_of_safety()
+        eta = _eta(cuts, levels, best, oracle)
+        return replace(
+            _with_sensitivities(found, cuts),
+            notes=(_UNSURE,) * bool(np.isnan(eta).any()),
+            eta=eta,
+            g_cuts=np.column_stack(
+                [levels, lower, upper + (np.inf if problem.open_shoulders else 0)]
+            ),
+            reliability_dong=(1 - possibility + safe) / 2,
+            reliability_area=cuts.safe_area(),
+        )
 
 
 def _undefined_at(cuts: Cuts, possibility: float, oracle: Oracle) -> bool:
@@ -84,7 +160,7 @@ def _check(problem: Problem, levels: Array, oracle: Oracle) -> _Check:
     )
     for each in (pessimistic, mean) if oracle.thorough else ():
         each.audit(levels)
-    parts: list[tuple[dict[str, Any], Array]] = []
+    parts: list[tuple[Values, Array]] = []
     best = mean.best_intervals()[0] if mean.intervals else {}
     bounds = []
     for held in [{}, best] if best else [{}]:
@@ -136,9 +212,7 @@ def _misfit(stand_in: Cuts, referee: Cuts, levels: Array, tolerance: float) -> f
     return max(abs(ours - theirs) / max(theirs, _FLOOR), float(ends)) / tolerance
 
 
-def _eta(
-    cuts: Cuts, levels: Array, best: dict[str, float], oracle: Oracle, warnings: list[str]
-) -> Array:
+def _eta(cuts: Cuts, levels: Array, best: dict[str, float], oracle: Oracle) -> Array:
     """η reaches beyond the cuts, where a surrogate has no runs: give it only where it is sure."""
 
     def columns(source: Cuts) -> Array:
@@ -153,26 +227,18 @@ def _eta(
         with np.errstate(invalid="ignore"):
             errors = np.max([np.abs(columns(side) - eta) for side in sides], axis=0)
             unsure = np.isfinite(eta) & ~(errors <= 1.5 * oracle.tolerance * eta)
-        if unsure.any():
-            warnings.append(
-                "Some values of eta lie too far from the solver's runs, and are left out."
-            )
         eta[unsure] = np.nan
     return np.column_stack([levels, eta])
 
 
-def _sensitivities(cuts: Cuts, possibility: float) -> dict[str, Any]:
+def _with_sensitivities(answer: PossibilityAnswer, cuts: Cuts) -> PossibilityAnswer:
     problem, responses = cuts.problem, cuts.responses
     if responses.expensive:
-        return nothing()
-
-    def measure(case: Problem) -> float:
-        return float(Cuts(case, responses, rough=True).possibility()[0])
-
-    known = if_known(problem, cuts.if_known, possibility, "possibility")
-    entry: dict[str, Any] = {"sensitivities": {"random": {}, "imprecise": known}}
-    if len(problem.failure.modes) > 1:
-        entry["modes"] = {
-            n: {"possibility": measure(problem.only(n))} for n in problem.failure.modes
-        }
-    return entry
+        return answer
+    modes = {
+        name: Mode(possibility=float(Cuts(problem.only(name), responses, True).possibility()[0]))
+        for name in problem.failure.modes
+        if len(problem.failure.modes) > 1
+    }
+    known = if_known(problem, cuts.if_known, answer.possibility, of_pf=False)
+    return replace(answer, sensitivities=Sensitivities({}, known), modes=modes or None)

@@ -1,107 +1,112 @@
-"""The models whose answer is one probability."""
+"""The base of the models whose answer is the probability of one event."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from surrel.analysis import sensitivities
-from surrel.analysis.answers import (
-    judged,
-    part_checks,
-    probability_entry,
-    with_undefined,
-    worst_case,
-)
-from surrel.analysis.settings import Analysis
-from surrel.estimators.event import Estimate, Options
-from surrel.models import reductions
-from surrel.models.equivalent_normal import sigma
+from surrel.analysis.answers import Answer, beta
+from surrel.analysis.model import Model, Question, Slack
+from surrel.estimators.event import Estimate
+from surrel.estimators.proposal import quantile, search
 from surrel.models.margin import Margin
-from surrel.models.problem import Problem
+from surrel.models.problem import Problem, Responses
 from surrel.models.reductions import Reduction
-from surrel.refinement.oracle import Oracle
 
-_REPORTED = (
-    "samples", "cov", "iterations", "importance_factors", "design_point_u", "beta_form",
-    "curvatures", "formula", "pf_by_formula", "pf_sampled",
-)  # fmt: skip
+# A limit averages the quantile of the margin over this factor on either side of its cap.
+_WINDOW = 1.15
 
 
-def reduce(problem: Problem, analysis: Analysis) -> Reduction:
-    match analysis.model:
-        case "equivalent-density":
-            return reductions.equivalent_density(problem)
-        case "equivalent-normal":
-            return reductions.equivalent_normal(problem, sigma(analysis.gamma))
-        case "cut-uniform" | "cut-linear":
-            return reductions.cut_sampled(problem, linear=analysis.model == "cut-linear")
-    return reductions.universal(problem, analysis.bound)
+class ProbabilityModel(Model):
+    """A model that only has to say, in `reduce`, which event its pf is the probability of."""
 
+    measure = "pf"
 
-def ask(
-    oracle: Oracle, problem: Problem, reduction: Reduction, method: str, options: Options,
-    floor: float = 0.0,
-) -> Estimate:  # fmt: skip
-    """The oracle's estimate, with the probability of an undefined g in its interval."""
-    estimate = oracle.probability(problem, reduction, method, options, floor)
-    return with_undefined(estimate, oracle.failed_runs_fail)
+    def reduce(self, question: Question) -> Reduction:
+        """The map from standard normal points to values, or boxes, of the variables."""
+        raise NotImplementedError
 
+    def _reduced(self, question: Question, case: Problem) -> Reduction:
+        return self.reduce(replace(question, problem=case))
 
-def analyse(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> dict[str, Any]:
-    reduction = reduce(problem, analysis)
-    estimate = ask(oracle, problem, reduction, analysis.method, analysis.options(seed))
-    entry = probability_entry(estimate)
-    if analysis.model == "universal":
-        entry["bound"] = analysis.bound
-    if oracle.thorough:
-        margin = oracle.margin(problem, reduction)
-        entry |= details(margin, estimate)
-        entry |= sensitivities.of_probability(
-            margin, partial(reduce, analysis=analysis), estimate, seed
+    def answer(self, question: Question) -> Answer:
+        estimate = question.probability(reduction := self.reduce(question))
+        answer = answer_of(estimate)
+        if "bound" in self.keys:
+            answer = replace(answer, bound=question.bound)
+        if not question.in_full:
+            return answer
+        margin = question.oracle.margin(question.problem, reduction)
+        found, modes = sensitivities.of_probability(
+            margin, lambda case: self._reduced(question, case), estimate, question.options.seed
         )
-    return entry
+        return replace(_with_plane(answer, margin, estimate), sensitivities=found, modes=modes)
+
+    def slack(self, question: Question, responses: Responses, cap: float, size: int) -> Slack:
+        """pf is below `cap` exactly where that quantile of the margin is positive.
+
+        Unlike pf, the quantile has a slope at every design, however safe or unsafe.
+        """
+        centre = Margin(question.problem, self.reduce(question), responses)
+        u, weights = np.empty((1, 0)), np.ones(1)
+        if centre.dimension:
+            generator = np.random.default_rng(question.options.seed)
+            found = search(centre, centre.dimension, 1024, generator, target=cap)
+            u, weights = found.proposal.draw(size // (4 if centre.is_slow else 1), generator)
+        values = np.clip(centre(u), -1e50, 1e50)
+        ends = [quantile(values, weights, level) for level in (cap, min(20 * cap, (1 + cap) / 2))]
+        scale = slack_scale(ends[1] - ends[0], ends[0])
+
+        def slack(case: Problem) -> float:
+            margin = Margin(case, self._reduced(question, case), responses, like=centre)
+            values = np.clip(margin(u) / scale, -1e4, 1e4)
+            order = np.argsort(values)
+            below = np.clip(np.cumsum(weights[order]), cap / _WINDOW, cap * _WINDOW)
+            shares = np.diff(np.log(below), prepend=np.log(cap / _WINDOW))
+            return float(np.arcsinh(shares @ values[order] / shares.sum()))
+
+        return slack
 
 
-def details(margin: Margin, estimate: Estimate) -> dict[str, Any]:
-    """What the method found besides pf, with the design point in physical units."""
-    found = {key: estimate.details[key] for key in _REPORTED if key in estimate.details}
-    problem = margin.problem
-    if "mode_betas" in estimate.details:
-        betas = estimate.details["mode_betas"]
-        found["mode_betas"] = dict(zip(problem.failure.modes, betas, strict=True))
-    if "design_point_u" in found and problem.variables.factor is not None:
-        found["importance_factors"] = sensitivities.factors(margin, estimate)
-    if "design_point_u" in found and not margin.reduction.steps:
-        values = margin.locate(np.array([list(found["design_point_u"].values())]))
-        uncertain = [name for name in values if name not in problem.variables.constants]
-        found["design_point"] = {name: values[name][0] for name in uncertain}
-    return found
+def slack_scale(spread: float, value: float) -> float:
+    return next((abs(each) for each in (spread, value) if 0 < abs(each) < 1e49), 1.0)
 
 
-def interference(problem: Problem, analysis: Analysis, oracle: Oracle, seed: int) -> dict[str, Any]:
-    """1 - ∫ μ f. The cut at level α holds g = 0 if its worst point fails and its best does not."""
-    options = analysis.options(seed)
-    options = replace(options, cov=options.cov / (4 if oracle.responses().cost == 1 else 1))
-    reduction, method = reductions.universal(problem), analysis.method
-    upper = ask(oracle, problem, reduction, method, options)
-    margin, best = oracle.margin(problem, reduction), reductions.universal(problem, "lower")
-    lower = ask(oracle, problem, best, method, options, upper.pf or 0.0)
-    note = (
-        "The interference integral is no failure probability: it ignores every case in which the "
-        "fuzzy side lies wholly beyond the random one, however badly the structure then fails."
+def answer_of(estimate: Estimate) -> Answer:
+    """The answer that holds this estimate's pf, interval and checks."""
+    return Answer(
+        method=estimate.method,
+        notes=estimate.notes,
+        pf=estimate.pf,
+        pf_interval=estimate.interval,
+        beta=beta(estimate.pf),
+        pf_is_bound=estimate.is_bound or None,
+        worst_case=estimate.worst_case,
+        undefined_probability=estimate.undefined or None,
+        samples=estimate.samples,
+        cov=estimate.cov,
+        pf_sampled=estimate.pf_sampled,
+    ).checked(*estimate.checks)
+
+
+def _with_plane(answer: Answer, margin: Margin, estimate: Estimate) -> Answer:
+    """Add what an approximation found besides pf, with its design point in physical units."""
+    plane, problem, u = estimate.plane, margin.problem, estimate.nearest
+    if plane and plane.mode_betas is not None:
+        betas = dict(zip(problem.failure.modes, plane.mode_betas.tolist(), strict=True))
+        answer = replace(answer, mode_betas=betas)
+    if plane is None or u is None:
+        return answer
+    values = {} if margin.reduction.steps else margin.locate(u[None])
+    uncertain = {n: float(x[0]) for n, x in values.items() if n not in problem.variables.constants}
+    return replace(
+        answer,
+        design_point=uncertain or None,
+        design_point_u=dict(zip(margin.reduction.names, u.tolist(), strict=True)),
+        importance_factors=sensitivities.factors(margin, plane.direction),
+        iterations=plane.iterations,
+        beta_form=plane.beta_form,
+        curvatures=None if plane.curvatures is None else plane.curvatures.tolist(),
+        formula=list(plane.pf_by_formula)[-1] if plane.pf_by_formula else None,
+        pf_by_formula=plane.pf_by_formula,
     )
-    entry: dict[str, Any] = {
-        "method": upper.method,
-        **judged([*upper.checks, *part_checks(lower)], [note, *upper.notes, *lower.notes]),
-        **worst_case([upper.worst_case, lower.worst_case]),
-        "reliability": None,
-    }
-    if upper.pf is not None and lower.pf is not None:
-        (least, most), (low, high) = upper.interval, lower.interval
-        entry["reliability"] = min(1 - upper.pf + (0 if lower.is_bound else lower.pf), 1.0)
-        entry["reliability_interval"] = [max(1 - most + low, 0.0), min(1 - least + high, 1.0)]
-    if oracle.thorough:
-        entry |= sensitivities.of_probability(margin, None, upper, seed)
-    return entry

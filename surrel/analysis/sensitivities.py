@@ -1,10 +1,10 @@
 """What drives failure, and what measuring a variable would gain. No solver run is made."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
+from surrel.analysis.answers import IfKnown, Mode, Sensitivities
 from surrel.arrays import Array
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quick_probability, search
@@ -18,10 +18,6 @@ _ENOUGH = 300
 Measure = Callable[[Sequence[tuple[str, float]]], Iterable[float]]
 
 
-def nothing() -> dict[str, Any]:
-    return {"sensitivities": {"random": {}, "imprecise": {}}}
-
-
 def _by_own_effect(margin: Margin, u: Array) -> Array:
     """Rows of `u`, turned so that a variable moves only if g depends on it (Der Kiureghian's γ).
 
@@ -32,39 +28,30 @@ def _by_own_effect(margin: Margin, u: Array) -> Array:
     return np.hstack([np.linalg.solve(factor, u[:, : len(factor)].T).T, u[:, len(factor) :]])
 
 
-def factors(margin: Margin, estimate: Estimate) -> dict[str, float]:
+def factors(margin: Margin, direction: Array) -> dict[str, float]:
     """FORM's importance factors, which add up to 1."""
-    plain = estimate.details["importance_factors"]
-    u = np.array([[*estimate.details["design_point_u"].values()]])
-    squares = _by_own_effect(margin, u)[0] ** 2
-    if margin.problem.variables.factor is None or not squares.any():
-        return dict(plain)
-    return dict(zip(plain, squares / squares.sum(), strict=True))
+    squares = _by_own_effect(margin, direction[None])[0] ** 2
+    return dict(zip(margin.reduction.names, (squares / squares.sum()).tolist(), strict=True))
 
 
 def of_probability(
     margin: Margin, reduce: Callable[[Problem], Reduction] | None, estimate: Estimate, seed: int
-) -> dict[str, Any]:
-    problem, entry = margin.problem, nothing()
-    found = entry["sensitivities"]
+) -> tuple[Sensitivities, dict[str, Mode] | None]:
+    """The sensitivities and, for a system, its modes. `reduce` serves the imprecise variables."""
+    problem, plane = margin.problem, estimate.plane
     if margin.responses.expensive or not estimate.pf or estimate.is_bound:
-        own = factors(margin, estimate) if "design_point_u" in estimate.details else {}
-        found["random"] = {name: own[name] for name in problem.variables.random if name in own}
-        return entry
-    sample = _Sample(margin, seed)
-    found["random"] = sample.shares()
+        own = factors(margin, plane.direction) if plane and estimate.nearest is not None else {}
+        return Sensitivities({n: own[n] for n in problem.variables.random if n in own}), None
+    sample, known, names = _Sample(margin, seed), {}, problem.failure.modes
     if reduce is not None:
 
         def measure(case: Problem) -> float:
             return sample.probability(Margin(case, reduce(case), margin.responses, like=margin))
 
-        found["imprecise"] = if_known(
-            problem, one_by_one(problem, measure), sample.probability(margin), "pf"
-        )
-    if len(problem.failure.modes) > 1:
-        sampled = estimate.pf if "samples" in estimate.details else None
-        entry["modes"] = {n: sample.mode(margin.mode(n), sampled) for n in problem.failure.modes}
-    return entry
+        known = if_known(problem, one_by_one(problem, measure), sample.probability(margin))
+    sampled = None if plane else estimate.pf
+    modes = {name: sample.mode(margin.mode(name), sampled) for name in names if len(names) > 1}
+    return Sensitivities(sample.shares(), known), modes or None
 
 
 class _Sample:
@@ -96,7 +83,7 @@ class _Sample:
             return min(float(weights.sum()), 1.0)
         return quick_probability(variant, variant.dimension, self.seed, self.size)
 
-    def mode(self, variant: Margin, system_pf: float | None) -> dict[str, float]:
+    def mode(self, variant: Margin, system_pf: float | None) -> Mode:
         """Its pf, and the share of the system's failures in which it fails."""
         failed = self._failures(variant)
         pf = self._probability(variant, failed)
@@ -104,7 +91,7 @@ class _Sample:
         if system_pf and not np.any(failed & ~self.failed):
             # Sampling noise must not lift a part above the whole.
             pf = min(pf, system_pf)
-        return {"pf": pf, "share": float(share)}
+        return Mode(pf, share=float(share))
 
     def shares(self) -> dict[str, float]:
         """How far failure shifts or widens each score. On a plane this is FORM's α² exactly.
@@ -124,7 +111,11 @@ class _Sample:
         )
         effects = means**2 + np.maximum(widened, 0)
         return dict(
-            zip(self.margin.problem.variables.random, effects / effects.sum(), strict=False)
+            zip(
+                self.margin.problem.variables.random,
+                (effects / effects.sum()).tolist(),
+                strict=False,
+            )
         )
 
 
@@ -132,16 +123,17 @@ def one_by_one(problem: Problem, measure: Callable[[Problem], float]) -> Measure
     return lambda cases: [measure(problem.fixing({name: value})) for name, value in cases]
 
 
-def if_known(problem: Problem, measure: Measure, now: float, key: str) -> dict[str, Any]:
+def if_known(
+    problem: Problem, measure: Measure, now: float, of_pf: bool = True
+) -> dict[str, IfKnown]:
     """For each imprecise variable, the measure if it proved to be its centre, or at an end."""
     imprecise, found = problem.variables.imprecise, {}
     cases = [(n, x) for n, v in imprecise.items() for x in dict.fromkeys((v.nominal, *v.span))]
     figures = dict(zip(cases, measure(cases) if cases else (), strict=True))
     for name, variable in imprecise.items():
-        centre, *ends = (float(figures[name, x]) for x in (variable.nominal, *variable.span))
-        found[name] = {
-            key: centre,
-            "change": centre / now - 1 if now else None,
-            f"{key}_range": [min([centre, *ends]), max([centre, *ends])],
-        }
+        own = [float(figures[name, x]) for x in (variable.nominal, *variable.span)]
+        change, ends = own[0] / now - 1 if now else None, (min(own), max(own))
+        found[name] = IfKnown(possibility=own[0], change=change, possibility_range=ends)
+        if of_pf:
+            found[name] = IfKnown(pf=own[0], change=change, pf_range=ends)
     return found

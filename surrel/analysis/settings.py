@@ -1,71 +1,116 @@
-"""An `[analysis.NAME]` table of a study file."""
+"""An `[analysis.NAME]` table of a study file, and the table of the models that it can name."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from surrel.estimators.event import Options
+from surrel.analysis.answers import Answer
+from surrel.analysis.averaging import CutSampled, EquivalentDensity
+from surrel.analysis.equivalent_normal import EquivalentNormal
+from surrel.analysis.interference import Interference
+from surrel.analysis.membership import Membership
+from surrel.analysis.model import Model, Question
+from surrel.analysis.possibility import Possibility
+from surrel.analysis.probability import answer_of
+from surrel.analysis.universal import Universal
+from surrel.checks import Check
+from surrel.estimators import ESTIMATORS
+from surrel.estimators.event import Estimate, Estimator, Event, Options
+from surrel.models.problem import Problem
+from surrel.plugins import Seam, is_reference
+from surrel.refinement.oracle import BudgetSpent, Oracle
 from surrel.schema import Table
 
-# An approximation samples only to check itself.
-_COVS = {"subset": 0.02, "form": 0.03, "sorm": 0.03, "cornell": 0.03}
-_ONLY_FOR = {
-    "bound": ("universal",),
-    "gamma": ("equivalent-normal",),
-    "alphas": ("possibility", "pf-membership"),
+MODELS: dict[str, Model] = {
+    each.name: each
+    for each in (
+        Universal(),
+        EquivalentDensity(),
+        EquivalentNormal(),
+        CutSampled(linear=False),
+        CutSampled(linear=True),
+        Interference(),
+        Possibility(),
+        Membership(),
+    )
 }
+_OVER_BUDGET = (
+    "The solver runs that this needs exceed surrogate.max_runs; raise it, or use a surrogate."
+)
+
+
+def _own_model(value: object) -> Model | None:
+    if isinstance(value, Model):
+        value.name = value.name or type(value).__name__
+        return value
+    return None
+
+
+def _own_estimator(value: object) -> Estimator | None:
+    if isinstance(value, Estimator):
+        return value
+    name = getattr(value, "__name__", type(value).__name__)
+    return Estimator(name, value) if callable(value) else None
+
+
+_MODEL = Seam("model", MODELS, _own_model, "a model; derive one from surrel.extending.Model")
+_METHOD = Seam("method", ESTIMATORS, _own_estimator, "a function of an event and its options")
 
 
 class Analysis(Table):
     """A model, and the method that computes it."""
 
-    model: Literal[
-        "universal",
-        "equivalent-density",
-        "equivalent-normal",
-        "cut-uniform",
-        "cut-linear",
-        "interference",
-        "possibility",
-        "pf-membership",
-    ] = "universal"
-    method: Literal["auto", "monte-carlo", "importance", "subset", "form", "sorm", "cornell"] = (
-        "auto"
-    )
-    cov: float | None = Field(None, ge=1e-6, le=1)
+    model: Annotated[str | Model, _MODEL.validator, _MODEL.schema, _MODEL.serializer] = "universal"
+    """A model's name, or one of your own."""
+    method: Annotated[
+        str | Callable[[Event, Options], Estimate],
+        _METHOD.validator,
+        _METHOD.schema,
+        _METHOD.serializer,
+    ] = "auto"
+    """An estimator's name, or one of your own."""
+    cov: float | None = Field(default=None, ge=1e-6, le=1)
     """The sampling error aimed at: 0.005, or 0.02 for subset simulation."""
-    max_samples: int | None = Field(None, ge=10, le=10**10)
+    max_samples: int | None = Field(default=None, ge=10, le=10**10)
     """The most samples to draw; by default as many as take some seconds."""
     bound: Literal["upper", "lower"] = "upper"
     """Upper: possibility and plausibility. Lower: necessity and belief."""
-    gamma: float = Field(0.5, ge=0, le=1)
+    gamma: float = Field(default=0.5, ge=0, le=1)
     """The weight in Nguyen and Le's objective that gives the central deviation."""
     alphas: list[Annotated[float, Field(ge=0, le=1)]] = Field(
-        [0.01, 0.2, 0.4, 0.6, 0.8, 1.0], min_length=1, max_length=200
+        default=[0.01, 0.2, 0.4, 0.6, 0.8, 1.0], min_length=1, max_length=200
     )
     """The levels to report."""
 
     @property
-    def levels(self) -> list[float]:
-        return sorted(set(self.alphas))
+    def definition(self) -> Model:
+        return _MODEL.part(self.model)
 
-    def options(self, seed: int) -> Options:
-        cov = self.cov or _COVS.get(self.method, 0.005)
-        return Options(cov, seed, self.max_samples)
+    @property
+    def estimator(self) -> Estimator:
+        return _METHOD.part(self.method)
+
+    def question(self, problem: Problem, oracle: Oracle, seed: int) -> Question:
+        options = Options(self.cov or self.estimator.cov, seed, self.max_samples)
+        levels = sorted(set(self.alphas))
+        return Question(problem, oracle, self.estimator, options, self.bound, self.gamma, levels)
+
+    def answer(self, question: Question) -> Answer:
+        try:
+            found = self.definition.answer(question)
+        except BudgetSpent:
+            check = Check("budget", False, _OVER_BUDGET)
+            found = answer_of(Estimate(self.estimator.name, None, checks=(check,)))
+        return replace(found, model=self.definition.name)
 
     @model_validator(mode="after")
     def _applies(self) -> Self:
-        given = self.model_fields_set
-        for key, models in _ONLY_FOR.items():
-            if (
-                key in given
-                and self.model not in models
-                and (key, self.bound) != ("bound", "upper")
-            ):
-                raise ValueError(f"'{key}' is for {' and '.join(models)} only; remove it")
-        sampling = given & {"cov", "max_samples"} | ({"method"} if self.method != "auto" else set())
-        if self.model == "possibility" and sampling:
-            raise ValueError(
-                f"possibility has no probability to estimate; remove '{min(sampling)}'"
-            )
+        if is_reference(self.model):  # it is checked again once that is loaded
+            return self
+        for key in sorted(self.model_fields_set - {"model", *self.definition.keys}):
+            if (key, getattr(self, key)) not in (("bound", "upper"), ("method", "auto")):
+                names = ", ".join(name for name, each in MODELS.items() if key in each.keys)
+                raise ValueError(f"'{key}' is for {names} only; remove it")
         return self

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.variables.fuzzy import Cut
 
 
@@ -15,9 +15,9 @@ class Box:
     """`size` boxes. Every entry is a number, or an array with one element per box."""
 
     size: int
-    values: Mapping[str, Any]
+    values: Mapping[str, Numeric]
     cuts: Mapping[str, Cut] = field(default_factory=dict)
-    scores: Mapping[str, Any] = field(default_factory=dict)
+    scores: Mapping[str, Numeric] = field(default_factory=dict)
     threshold: Any = 0.0
 
     def map(self, change: Callable[[Array], Any], size: int) -> "Box":
@@ -37,7 +37,7 @@ class Box:
     def rows(self, index: Array) -> "Box":
         return self.map(lambda array: array[index], len(index))
 
-    def at(self, positions: Mapping[str, Any]) -> dict[str, Any]:
+    def at(self, positions: Mapping[str, Numeric]) -> dict[str, Numeric]:
         """The values at these positions, from 0 to 1, in the cuts."""
         values = dict(self.values)
         for name, position in positions.items():

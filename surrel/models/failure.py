@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
 from surrel.schema import Table, located
@@ -121,7 +121,7 @@ class Failure:
         sets = (reduce(np.maximum, (margins[i] for i in members)) for members in self.cut_sets)
         return reduce(np.minimum, sets)
 
-    def __call__(self, values: Mapping[str, Any]) -> Array:
+    def __call__(self, values: Mapping[str, Numeric]) -> Array:
         return self.combine([mode(values) for mode in self.modes.values()])
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -77,6 +76,11 @@ class Margin:
         """Roughly how many evaluations of g one sample takes."""
         return self.search.evaluations if self.has_cuts else 1
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether the search of a box costs so much that samples must be smaller."""
+        return self.evaluations > 8
+
     def __call__(self, u: Array) -> Array:
         return self.reduction.sense * self.search.signs(self.reduction.box(u))
 
@@ -89,7 +93,7 @@ class Margin:
         effort = None if self.responses.expensive or box.size > 4096 else FINE
         return self.reduction.sense * self.search.least(box, effort, in_units=True).values
 
-    def extreme(self, box: Box) -> tuple[Array, dict[str, Any]]:
+    def extreme(self, box: Box) -> tuple[Array, Values]:
         """The margin in each box, and the positions in the cuts at which it is reached."""
         values, positions = self.search.least(box)
         return self.reduction.sense * values, positions

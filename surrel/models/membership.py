@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.estimators.proposal import Proposal, search
 from surrel.models.box import Box
@@ -131,5 +131,5 @@ class _Sample:
         return bool(least >= _AS_GOOD * most)
 
 
-def _floats(values: Mapping[str, Array]) -> dict[str, float]:
+def _floats(values: Mapping[str, Numeric]) -> dict[str, float]:
     return {name: float(np.ravel(value)[0]) for name, value in values.items()}

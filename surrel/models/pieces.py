@@ -205,7 +205,9 @@ def _mapped(tree: Tree, change: Callable[[int], Tree], flip: bool = False) -> Tr
     return _joined(_OPPOSITE[tree.operation] if flip else tree.operation, parts)
 
 
-def _folded(tree: Tree, leaf: Callable[[int], Any], operations: Mapping[str, Any]) -> Any:
+def _folded(
+    tree: Tree, leaf: Callable[[int], Any], operations: Mapping[str, Callable[..., Any]]
+) -> Any:
     if isinstance(tree, int):
         return leaf(tree)
     return reduce(operations[tree.operation], (_folded(p, leaf, operations) for p in tree.parts))

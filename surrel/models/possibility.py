@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.models.box import Box
 from surrel.models.problem import Problem, Responses
@@ -35,7 +35,9 @@ class Cuts:
         self.intervals = [n for n in problem.variables.imprecise if n not in problem.fuzzy]
         self._plans: Callable[..., Any] = cache(self._plan)
 
-    def box(self, levels: Array, held: Mapping[str, Any] | None = None, scale: Any = None) -> Box:
+    def box(
+        self, levels: Array, held: Mapping[str, Numeric] | None = None, scale: Any = None
+    ) -> Box:
         """The cuts at `levels`, some variables `held`, the fuzzy ones widened by `scale`."""
         variables, held = self.problem.variables, held or {}
         cuts = {name: each.cut(levels) for name, each in variables.imprecise.items()}
@@ -70,13 +72,13 @@ class Cuts:
         effort = None if self.responses.expensive or self.rough else _CAREFUL
         return self.search(wide=wide).signs(box, effort) < 0
 
-    def extreme(self, box: Box, sense: int = 1) -> tuple[Array, dict[str, Any]]:
+    def extreme(self, box: Box, sense: int = 1) -> tuple[Array, dict[str, Numeric]]:
         """The least (sense 1) or greatest (-1) g in each box, and the values that give it."""
         search = self.search(sense, in_units=True)
         least, positions = self._least(search, replace(box, threshold=0.0), in_units=True)
         return sense * least, self.problem.variables.complete(box.at(positions), {})
 
-    def nearest(self, box: Box) -> dict[str, Any]:
+    def nearest(self, box: Box) -> dict[str, Numeric]:
         """The values in each box that come nearest to failing, whatever the modes' units."""
         positions = self._least(self.search(), box).positions
         return self.problem.variables.complete(box.at(positions), {})

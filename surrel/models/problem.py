@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.models.failure import Failure, State
 from surrel.models.pieces import Pieces
 from surrel.variables.collection import Variables
@@ -62,7 +61,7 @@ class Responses:
         """These nodes of `problem.pieces`, at `values` as for `g`."""
         return problem.pieces.graph.evaluate(nodes, {**values, **self.outputs(values)})
 
-    def outputs(self, values: Values) -> dict[str, Any]:
+    def outputs(self, values: Values) -> dict[str, Numeric]:
         return {}
 
     def g(self, problem: Problem, values: Values) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.estimators.proposal import uniforms
 from surrel.models.box import Box
 from surrel.models.problem import Problem
@@ -32,7 +32,7 @@ class Reduction:
 
 def _random_part(problem: Problem, u: Array, laws: Mapping[str, Marginal] | None = None) -> Box:
     variables = problem.variables
-    values: dict[str, Any] = dict(variables.constants)
+    values: dict[str, Numeric] = dict(variables.constants)
     scores = variables.scores(u)
     for name, marginal in {**variables.marginals, **(laws or {})}.items():
         if name in scores and name not in variables.dependent:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.estimators.proposal import search
@@ -24,10 +24,10 @@ _SAMPLES = 1024
 
 
 class _Guessed(Responses):
-    def __init__(self, outputs: dict[str, Any]) -> None:
+    def __init__(self, outputs: dict[str, Numeric]) -> None:
         self._outputs = outputs
 
-    def outputs(self, values: Values) -> dict[str, Any]:
+    def outputs(self, values: Values) -> dict[str, Numeric]:
         return self._outputs
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from surrel.analysis.answers import judged
-from surrel.arrays import Array
+from surrel.analysis.answers import Checked
+from surrel.arrays import Array, Numeric
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
@@ -19,6 +19,7 @@ from surrel.models.problem import Problem, Responses
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
 from surrel.solvers import Solver
+from surrel.study.answers import Constant
 from surrel.study.fitting import Extreme, LeastSquares
 from surrel.study.tables import CalibrateTable
 from surrel.surrogates.domain import Domain
@@ -82,7 +83,7 @@ class Calibration:
             )
         with located("calibrate.data"):
             self._group(columns)
-        entries: dict[str, Any] = {n: variables.nominal[n] for n in free if n not in columns}
+        entries: dict[str, object] = {n: variables.nominal[n] for n in free if n not in columns}
         self.held = [name for name in entries if name not in variables.constants]
         entries |= {
             n: {"interval": [each.min(), each.max()]} for n, each in self.conditions.items()
@@ -130,7 +131,7 @@ class Calibration:
         levels = np.unique(np.concatenate(steps).round(12)) if steps else np.linspace(0, 1, 5)
         return levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))]
 
-    def _values(self, constants: Array) -> dict[str, Any]:
+    def _values(self, constants: Array) -> dict[str, Numeric]:
         fitted = dict(zip(self.spec.constants, constants.T[:, :, None], strict=True))
         return {**self.problem.variables.constants, **self.conditions, **fitted}
 
@@ -190,7 +191,8 @@ class Calibration:
         )
         return doubts, points, widest, allowed
 
-    def solve(self, oracle: Oracle) -> dict[str, Any]:
+    def solve(self, oracle: Oracle) -> tuple[dict[str, Constant], Checked]:
+        """The constants, and the checks of their fit; nothing from a quick pass."""
         own, points = self._levels(), None
         doubts: Checks = ()
         reported = np.unique(self.spec.alphas or own)
@@ -198,7 +200,7 @@ class Calibration:
         if oracle.tolerance:
             doubts, points, widest, allowed = self._check(oracle, levels)
             if not oracle.thorough:
-                return {}
+                return {}, Checked()
         fitter = self._fitter(oracle.stand_in(points))
         ends = [self._ends(fitter, level) for level in levels]
         cuts = np.array(
@@ -213,17 +215,16 @@ class Calibration:
         cuts[..., 0] = np.minimum.accumulate(cuts[::-1].min(axis=2))[::-1]
         cuts[..., 1] = np.maximum.accumulate(cuts[::-1].max(axis=2))[::-1]
         constants = {
-            name: {
-                "value": fitter.start[j],
-                "cuts": np.column_stack([levels, cuts[:, j]])[np.isin(levels, reported)],
-                "monotone": all(end.monotone for cut in ends for end in cut[j]),
-                "variable": self._variable(name, own, cuts[np.isin(levels, own), j]),
-            }
+            name: Constant(
+                float(fitter.start[j]),
+                np.column_stack([levels, cuts[:, j]])[np.isin(levels, reported)],
+                all(end.monotone for cut in ends for end in cut[j]),
+                self._variable(name, own, cuts[np.isin(levels, own), j]),
+            )
             for j, name in enumerate(self.spec.constants)
         }
-        checks = [*doubts, *self._checks(fitter, cuts[0], levels[0])]
-        summary = judged(checks, self._notes(fitter, levels[0]))
-        return {"constants": constants, "calibration": summary}
+        summary = Checked(notes=tuple(self._notes(fitter, levels[0])))
+        return constants, summary.checked(*doubts, *self._checks(fitter, cuts[0], levels[0]))
 
     def _checks(self, fitter: LeastSquares, widest: Array, level: float) -> Iterator[Check]:
         if fitter.is_determined():

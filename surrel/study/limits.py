@@ -1,30 +1,20 @@
 """A cap on pf or on the possibility of failure, as a smooth constraint on a design."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
-
-from surrel.analysis import analyse
-from surrel.analysis.answers import part_checks
-from surrel.analysis.probability import ask, reduce
+from surrel.analysis.model import Question, Slack, part_checks
 from surrel.analysis.settings import Analysis
 from surrel.errors import InputError, suggest
 from surrel.estimators.approximations import AGREEMENT
 from surrel.estimators.event import SAMPLING
-from surrel.estimators.proposal import quantile, search
 from surrel.models.failure import Failure
-from surrel.models.margin import Margin
-from surrel.models.possibility import Cuts
-from surrel.models.problem import Problem, Responses
-from surrel.models.search.terms import POLISH
+from surrel.models.problem import Problem
 from surrel.refinement.oracle import Oracle
 
-# Positive where the limit is met, and of order one.
-Slack = Callable[[Problem], float]
-# The quantile of the margin is averaged over this factor on either side of the cap.
-_WINDOW = 1.15
+# The samples behind a slack, in a quick pass and in a thorough one.
+_SAMPLES = 2**11, 2**14
 
 
 class Reached(NamedTuple):
@@ -47,68 +37,31 @@ class Limit:
     def _part(self, problem: Problem) -> Problem:
         return problem.only(self.mode) if self.mode else problem
 
-    def slack(self, near: Problem, responses: Responses, cap: float, size: int, seed: int) -> Slack:
-        """pf is below `cap` exactly where that quantile of the margin is positive.
+    def _question(self, problem: Problem, oracle: Oracle, seed: int) -> Question:
+        question = self.analysis.question(self._part(problem), oracle, seed)
+        return replace(question, floor=self.cap, brief=True)
 
-        Unlike pf, the quantile has a slope at every design, however safe or unsafe.
-        """
-        if self.analysis.model == "possibility":
-            return self._cut_slack(near, responses, cap)
-        centre = Margin(self._part(near), reduce(near, self.analysis), responses)
-        u, weights = np.empty((1, 0)), np.ones(1)
-        if centre.dimension:
-            generator = np.random.default_rng(seed)
-            size = size // (4 if centre.evaluations > 8 else 1)
-            found = search(centre, centre.dimension, 1024, generator, target=cap)
-            u, weights = found.proposal.draw(size, generator)
-        values = np.clip(centre(u), -1e50, 1e50)
-        ends = [quantile(values, weights, level) for level in (cap, min(20 * cap, (1 + cap) / 2))]
-        scale = _scale(ends[1] - ends[0], ends[0])
-
-        def slack(case: Problem) -> float:
-            margin = Margin(self._part(case), reduce(case, self.analysis), responses, like=centre)
-            values = np.clip(margin(u) / scale, -1e4, 1e4)
-            order = np.argsort(values)
-            below = np.clip(np.cumsum(weights[order]), cap / _WINDOW, cap * _WINDOW)
-            shares = np.diff(np.log(below), prepend=np.log(cap / _WINDOW))
-            return float(np.arcsinh(shares @ values[order] / shares.sum()))
-
-        return slack
-
-    def _cut_slack(self, near: Problem, responses: Responses, cap: float) -> Slack:
-        planned = Cuts(self._part(near), responses).search()
-
-        def least(case: Problem, level: float) -> float:
-            cuts = Cuts(self._part(case), responses)
-            box = cuts.box(np.array([level]))
-            search = planned.adapted(cuts.problem, box.cuts) or cuts.search()
-            return float(np.clip(search.least(box, POLISH).values[0], -1e50, 1e50))
-
-        at_cap = least(near, cap)
-        scale = _scale(least(near, 1.0) - at_cap, at_cap)
-        return lambda case: float(np.arcsinh(np.clip(least(case, cap) / scale, -1e4, 1e4)))
+    def slack(self, near: Problem, oracle: Oracle, side: int, cap: float, seed: int) -> Slack:
+        """For designs around `near`, on this side of the surrogate's band."""
+        question, size = self._question(near, oracle, seed), _SAMPLES[oracle.thorough]
+        slack = self.analysis.definition.slack(question, oracle.responses(side), cap, size)
+        return lambda case: slack(self._part(case))
 
     def reached(self, problem: Problem, oracle: Oracle, seed: int) -> Reached:
-        part = self._part(problem)
-        if self.analysis.model == "possibility":
-            entry = analyse(part, self.analysis, oracle, seed)
-            value, failed = entry.get("possibility"), entry["status"] != "converged"
-            return Reached(value, value, failed, not failed)
-        reduction, options = reduce(part, self.analysis), self.analysis.options(seed)
-        estimate = ask(oracle, part, reduction, self.analysis.method, options, self.cap)
-        faults = {check.name for check in part_checks(estimate) if not check.passed}
-        if estimate.interval[1] <= self.cap:  # too few samples do no harm then
+        needs = len(oracle.needs)
+        answer = self.analysis.answer(self._question(problem, oracle, seed))
+        _, value, _, upper = answer.figure()
+        faults = {check.name for check in part_checks(answer.checks) if not check.passed}
+        if upper is not None and upper <= self.cap:  # too few samples do no harm then
             faults.discard(SAMPLING)
-        steering = estimate.details["pf_sampled"] if AGREEMENT in faults else estimate.pf
-        return Reached(estimate.pf, steering, estimate.doubted, not faults)
-
-
-def _scale(spread: float, value: float) -> float:
-    return next((abs(each) for each in (spread, value) if 0 < abs(each) < 1e49), 1.0)
+        steering = answer.pf_sampled if AGREEMENT in faults else value
+        return Reached(value, steering, oracle.has_enough or len(oracle.needs) > needs, not faults)
 
 
 def read_limits(
-    written: Mapping[str, Any], analyses: Mapping[str, Analysis], failure: Failure
+    written: Mapping[str, float | dict[str, float]],
+    analyses: Mapping[str, Analysis],
+    failure: Failure,
 ) -> list[Limit]:
     caps: dict[str, float] = {}
     for name, value in written.items():
@@ -116,7 +69,7 @@ def read_limits(
         caps |= {f"{name}.{mode}" if mode else name: cap for mode, cap in nested}
     targets: dict[str, tuple[str, str | None]] = {}
     for name in analyses:
-        if len(analyses) == 1 and analyses[name].model != "possibility":
+        if len(analyses) == 1 and analyses[name].definition.measure == "pf":
             targets["pf"] = name, None
         for mode in failure.modes:
             targets[f"{name}.{mode}"] = name, mode
@@ -128,9 +81,9 @@ def read_limits(
         if name not in targets:
             raise InputError(f"there is no analysis or mode '{name}'; {suggest(name, targets)}")
         analysis = analyses[targets[name][0]]
-        if analysis.model in ("interference", "pf-membership"):
-            raise InputError(f"{analysis.model} gives no single pf to limit; use another model")
-        if cap >= 1 or (cap > 0.5 and analysis.model != "possibility"):
+        if (model := analysis.definition).measure is None:
+            raise InputError(f"{model.name} gives no single pf to limit; use another model")
+        if cap >= 1 or (cap > 0.5 and model.measure == "pf"):
             raise InputError(
                 f"{name} = {cap:g} would allow failure as a rule. A limit is the most pf, or "
                 "possibility, and no reliability or β: for a reliability of 0.999, write 0.001"

@@ -2,16 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
 
-from surrel.analysis import analyse
-from surrel.analysis.answers import judged, status
 from surrel.analysis.settings import Analysis
-from surrel.arrays import Array
-from surrel.checks import Check, all_passed, merged
+from surrel.arrays import Array, Numeric
+from surrel.checks import Check, all_passed
 from surrel.errors import InputError
 from surrel.estimators.event import FAILURE_FOUND
 from surrel.expressions import Expression
@@ -19,6 +16,7 @@ from surrel.models.failure import Failure
 from surrel.models.problem import Problem
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
+from surrel.study.answers import ConstraintMet, LimitMet, Optimum
 from surrel.study.design_search import MET, Evaluate, search_design, shortfall, valleys
 from surrel.study.limits import Reached, read_limits
 from surrel.study.tables import OptimizeTable
@@ -80,7 +78,7 @@ class Optimisation:
 
     def _nominal(self, case: Problem, oracle: Oracle, side: int) -> Array:
         """The objective to minimise, then each ordinary constraint's slack."""
-        values: dict[str, Any] = dict(case.variables.nominal)
+        values: dict[str, Numeric] = dict(case.variables.nominal)
         if self._uses_outputs(case):
             values |= oracle.responses(side).outputs(values)
         objective = self.objective(values) * (-1 if self.spec.minimize is None else 1)
@@ -99,9 +97,9 @@ class Optimisation:
         caps: Sequence[float],
         seed: int,
     ) -> Evaluate:
-        near, size = problem.fixing(self.design(x)), 2**14 if oracle.thorough else 2**11
+        near = problem.fixing(self.design(x))
         slacks = [
-            limit.slack(near, oracle.responses(side), cap, size, seed)
+            limit.slack(near, oracle, side, cap, seed)
             for limit, cap in zip(self.limits, caps, strict=True)
         ]
         beside = [x, *(x + np.diag(np.where(x > 0.5, -_BESIDE, _BESIDE)))]
@@ -168,7 +166,8 @@ class Optimisation:
         excess = np.max(np.abs(high - low) / 2 / (allowed + 1e-300))
         return oracle.check_points(case, case.variables.nominal, np.array([excess]), witnesses=[0])
 
-    def solve(self, problem: Problem, oracle: Oracle, seed: int) -> dict[str, Any]:
+    def solve(self, problem: Problem, oracle: Oracle, seed: int) -> Optimum | None:
+        """The best design; None from a quick pass that has found runs to make."""
         start = np.array([problem.variables.constants[name] for name in self.spec.bounds])
         lower, upper = self._stretched(self.lower), self._stretched(self.upper)
         x = np.clip((self._stretched(start) - lower) / (upper - lower), 0, 1)
@@ -181,7 +180,7 @@ class Optimisation:
             doubted = [limit.reached(case, oracle, seed).needs_runs for limit in self.limits]
             if not all_passed(self._doubts(case, oracle)) or any(doubted):
                 if not oracle.thorough:
-                    return {"status": status(False), "analyses": {}}
+                    return None
                 detail = (
                     "Refinement stopped before a better design was ruled out; raise "
                     "surrogate.max_runs, or see the analysis's warnings."
@@ -224,50 +223,40 @@ class Optimisation:
     def _report(
         self, case: Problem, x: Array, reached: list[Reached], oracle: Oracle, seed: int,
         searched: Check,
-    ) -> dict[str, Any]:  # fmt: skip
+    ) -> Optimum:  # fmt: skip
         checks = [searched, *self._doubts(case, oracle)]
-        analyses = {name: analyse(case, each, oracle, seed) for name, each in self.analyses.items()}
+        analyses = {n: a.answer(a.question(case, oracle, seed)) for n, a in self.analyses.items()}
         objective, *slacks = self._nominal(case, oracle, MEAN)
         values = {
             **case.variables.nominal,
             **(oracle.responses().outputs(case.variables.nominal) if case.outputs else {}),
         }
-        limits = {
-            limit.name: {
-                "limit": limit.cap,
-                "value": found.value,
-                "met": found.trusted and found.value is not None and found.value <= limit.cap,
-                "trusted": found.trusted,
-            }
-            for limit, found in zip(self.limits, reached, strict=True)
-        }
+        limits = {}
+        for limit, (value, _, _, trusted) in zip(self.limits, reached, strict=True):
+            met = trusted and value is not None and value <= limit.cap
+            limits[limit.name] = LimitMet(limit.cap, value, bool(met), trusted)
         constraints = {
-            each.text: {"slack": slack, "met": bool(slack >= 10 * MET * each.size(values))}
+            each.text: ConstraintMet(slack, bool(slack >= 10 * MET * each.size(values)))
             for each, slack in zip(self.constraints, slacks, strict=True)
         }
-        unmet = [name for name, each in (limits | constraints).items() if not each["met"]]
-        checks.append(
-            _limits_check(unmet, [n for n, each in limits.items() if not each["trusted"]])
-        )
+        unmet = [name for part in (limits, constraints) for name in part if not part[name].met]
+        checks.append(_limits_check(unmet, [n for n, each in limits.items() if not each.trusted]))
         # An analysis that finds no failure at all is no obstacle to a design.
         least = min(limit.cap for limit in self.limits)
-        own = merged(
-            Check(**check)
+        if any(
+            not check.passed and not (check.name == FAILURE_FOUND and (each.pf or 1) < least)
             for each in analyses.values()
-            for check in each["checks"]
-            if not (check["name"] == FAILURE_FOUND and each.get("pf", 1) < least)
-        )
-        if not all_passed(own):
+            for check in each.checks
+        ):
             checks.append(Check("analyses", False, "An analysis of this design has not converged."))
-        return {
-            **judged(checks),
-            "feasible": not unmet,
-            "values": self.design(x),
-            "objective": objective * (-1 if self.spec.minimize is None else 1),
-            "limits": limits,
-            "constraints": constraints,
-            "analyses": analyses,
-        }
+        return Optimum(
+            feasible=not unmet,
+            values=self.design(x),
+            objective=objective * (-1 if self.spec.minimize is None else 1),
+            limits=limits,
+            constraints=constraints,
+            analyses=analyses,
+        ).checked(*checks)
 
 
 def _limits_check(unmet: list[str], untrusted: list[str]) -> Check:

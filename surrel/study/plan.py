@@ -11,9 +11,9 @@ from typing import Any
 from surrel.analysis.settings import Analysis
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
-from surrel.models.applicability import check_model
 from surrel.models.failure import Failure
-from surrel.models.problem import Problem
+from surrel.models.problem import Problem, Responses
+from surrel.refinement.oracle import Oracle
 from surrel.schema import located
 from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
@@ -33,6 +33,7 @@ class Plan:
         self, spec: StudyTable, folder: Path, values: Mapping[str, float] | None = None
     ) -> None:
         """`values` replace those of constants, as `--set` does."""
+        spec = spec.with_own_parts(folder)
         self.spec, self.folder, self.values = spec, folder, dict(values or {})
         self.warnings: list[str] = []
         variables = read_variables(spec.variables, spec.correlation, folder)
@@ -156,7 +157,7 @@ class Plan:
                 fixed.variables.check_correlation()
                 for name, analysis in self.analyses.items():
                     with located(f"analysis.{name}"):
-                        check_model(fixed, analysis.model, analysis.bound, analysis.levels)
+                        analysis.definition.check(analysis.question(fixed, Oracle(Responses()), 0))
 
     def domain(self) -> Domain:
         """Where the solver's inputs lie, over all the cases and designs."""
@@ -182,7 +183,7 @@ def _type_name(value: Any) -> str:
     return type(value).__name__
 
 
-def _require_constants(names: Mapping[str, Any], variables: Variables) -> None:
+def _require_constants(names: Mapping[str, object], variables: Variables) -> None:
     for name in names:
         if name in variables.definitions and name not in variables.constants:
             raise InputError(

@@ -1,42 +1,46 @@
 """Answer everything that a study asks."""
 
 import contextlib
+import platform
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from importlib.metadata import version
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from surrel.analysis import analyse
-from surrel.analysis.answers import NOT_CONVERGED, add_check
+from surrel.analysis.answers import Checked
+from surrel.arrays import Array
 from surrel.campaign import Campaign
+from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.models.problem import Problem, Responses
 from surrel.models.shoulders import check_shoulders
 from surrel.progress import Progress
 from surrel.refinement.fitted import FittedRuns
-from surrel.refinement.loop import Question, Refinement, Step
+from surrel.refinement.loop import Found, PastStep, Refinement
 from surrel.refinement.oracle import BudgetSpent, Oracle, SolverResponses
 from surrel.study import results
+from surrel.study.answers import Case, Outcome, RunCounts
 from surrel.study.plan import Plan
 from surrel.surrogates.domain import Domain
 
+# Above this pf in every analysis, a slip in the study is likelier than such a structure.
+_IMPLAUSIBLE = 0.75
 
-@dataclass
+
+@dataclass(frozen=True)
 class Findings:
     """The result, and what a report draws beside it."""
 
     plan: Plan
-    # The content of result.json.
-    result: dict[str, Any] = field(default_factory=dict)
-    # The runs and the kriging behind the analyses, or else behind the calibration.
+    result: Outcome
     fitted: FittedRuns | None = None
-    # The first analysis's pf and band against the number of runs; computed when called.
-    history: Callable[[], list[Step]] = list
-    # Each output at the training runs, as predicted without that run.
-    cross_validated: dict[str, Any] = field(default_factory=dict)
+    """The runs and the kriging behind the analyses, or else behind the calibration."""
+    history: Callable[[], list[PastStep]] = list
+    """The first analysis's pf and band against the number of runs; computed when called."""
+    cross_validated: dict[str, Array] = field(default_factory=dict)
 
 
 def run_study(plan: Plan, progress: Progress) -> Findings:
@@ -56,63 +60,77 @@ def run_study(plan: Plan, progress: Progress) -> Findings:
 class _Runner:
     def __init__(self, plan: Plan, campaign: Campaign | None, progress: Progress) -> None:
         self.plan, self.campaign, self.progress = plan, campaign, progress
-        self.findings = Findings(plan)
+        self.fitted: FittedRuns | None = None
+        self.history: Callable[[], list[PastStep]] = list
         # Whether each run that the answers rest on failed.
         self.used: dict[bytes, bool] = {}
         self.run_warnings: list[str] = []
 
     def run(self) -> Findings:
-        plan, answers = self.plan, dict[str, Any](analyses={})
-        if calibration := plan.calibration:
-            answers |= self._answer(
-                "calibration", calibration.solve, calibration.problem, calibration.domain
-            )
+        plan, constants, summary, cases = self.plan, None, None, [Case()]
+        if fit := plan.calibration:
+            fitted_constants, idle = self._answer("calibration", fit.solve, fit.problem, fit.domain)
+            constants, summary = fitted_constants
+            summary = Checked(checks=idle) if idle else summary
         if plan.problem:
-            answers |= self._answer("analysis", self._ask, plan.problem, plan.domain)
+            cases, idle = self._answer("analysis", self._ask, plan.problem, plan.domain)
+            cases = [_overruled(case, idle) for case in cases] if idle else cases
+        cases = [case.changed(lambda each: each.noted(*self.run_warnings)) for case in cases]
+        single, fitted = Case() if plan.spec.sweep else cases[0], self.fitted
+        predicted = results.cross_validate(fitted, plan.spec.surrogate) if fitted else {}
         new = self.campaign.new_runs if self.campaign else 0
-        counts = {
-            "new": new,
-            "cached": max(len(self.used) - new, 0),
-            "failed": sum(self.used.values()),
-        }
-        if fitted := self.findings.fitted:
-            self.findings.cross_validated = results.cross_validate(fitted, plan.spec.surrogate)
-            answers["surrogate"] = results.surrogate_entry(
-                fitted, plan.spec.surrogate, self.findings.cross_validated
-            )
-        self.findings.result = results.assemble(plan, answers, counts, self.run_warnings)
-        self.findings.result["warnings"] += self.campaign.notes() if self.campaign else []
-        return self.findings
+        notes = self.campaign.notes() if self.campaign else []
+        result = Outcome(
+            title=plan.spec.title,
+            solver_runs=RunCounts(new, max(len(self.used) - new, 0), sum(self.used.values())),
+            analyses=single.analyses,
+            optimum=single.optimum,
+            sweep=cases if plan.spec.sweep else None,
+            constants=constants,
+            calibration=summary,
+            surrogate=results.surrogate_fit(fitted, plan.spec.surrogate, predicted)
+            if fitted
+            else None,
+            warnings=[*plan.warnings, *_implausible(cases), *self.run_warnings, *notes],
+            seed=plan.spec.seed,
+            set=plan.values,
+            solver_fingerprint=plan.solver.fingerprint if plan.solver else None,
+            versions={"python": platform.python_version()}
+            | {name: version(name) for name in ("surrel", "numpy", "scipy")},
+        )
+        return Findings(plan, result, fitted, self.history, predicted)
 
     def _answer(
-        self, name: str, question: Question, problem: Problem, domain: Callable[[], Domain]
-    ) -> dict[str, Any]:
+        self, name: str, question: Callable[[Oracle], Found], problem: Problem,
+        domain: Callable[[], Domain],
+    ) -> tuple[Found, tuple[Check, ...]]:  # fmt: skip
+        """The answer; and, if no output of the solver varies, the check that overrules it."""
         if not (self.campaign and problem.outputs):
-            return question(Oracle(Responses()))
+            return question(Oracle(Responses())), ()
         plan, where = self.plan, domain()
         settings, purpose = plan.spec.surrogate, plan.purpose(name)
-        if settings.is_none or not where.varying.any():
-            return self._answer_directly(
-                self.campaign, question, purpose, bool(where.varying.any())
-            )
+        if not (varies := bool(where.varying.any())) or settings.is_none:
+            return self._answer_directly(self.campaign, question, purpose, varies), ()
         focus = problem.fixing(plan.cases[0]) if problem is plan.problem else None
         refinement = Refinement(
             question, self.campaign, where, problem.outputs, settings, plan.spec.seed, purpose,
             focus, self.progress,
         )  # fmt: skip
-        answer, fitted = refinement.answer()
-        data = fitted.data
+        answer, self.fitted = refinement.answer()
+        data, idle = self.fitted.data, results.idle_outputs(self.fitted)
+        self.history = partial(refinement.replay, data)
         self.used.update(
             zip(map(np.ndarray.tobytes, data.inputs), data.failed.tolist(), strict=True)
         )
-        self.run_warnings += results.failure_warnings(fitted)
-        self.run_warnings += results.note_idle_outputs(answer, fitted)
-        self.findings.fitted, self.findings.history = fitted, partial(refinement.replay, data)
-        return answer
+        self.run_warnings += results.failure_warnings(self.fitted)
+        if len(idle) == len(data.outputs):
+            return answer, (Check("outputs vary", False, " ".join(idle)),)
+        self.run_warnings += idle
+        return answer, ()
 
     def _answer_directly(
-        self, campaign: Campaign, question: Question, purpose: str, varies: bool
-    ) -> dict[str, Any]:
+        self, campaign: Campaign, question: Callable[[Oracle], Found], purpose: str, varies: bool
+    ) -> Found:
         settings = self.plan.spec.surrogate
         budget = settings.max_runs if "max_runs" in settings.model_fields_set and varies else None
         responses = SolverResponses(campaign, purpose, budget, varies)
@@ -134,33 +152,46 @@ class _Runner:
             )
         return answer
 
-    def _ask(self, oracle: Oracle) -> dict[str, Any]:
-        plan = self.plan
+    def _ask(self, oracle: Oracle) -> list[Case]:
+        plan, cases = self.plan, dict[int, Case]()
         assert plan.problem
-        entries = {}
         for index in _extremes_first(len(plan.cases)):
-            entries[index] = self._ask_case(plan.problem.fixing(plan.cases[index]), oracle)
-            if plan.spec.sweep and oracle.thorough and len(entries) % 10 == 0:
-                self.progress.say(f"{len(entries)} of {len(plan.cases)} cases")
-        if not plan.spec.sweep:
-            return entries[0]
-        return {"sweep": [{"values": case, **entries[i]} for i, case in enumerate(plan.cases)]}
+            case = self._ask_case(plan.problem.fixing(plan.cases[index]), oracle)
+            cases[index] = replace(case, values=plan.cases[index] or None)
+            if oracle.has_enough:
+                break
+            if plan.spec.sweep and oracle.thorough and len(cases) % 10 == 0:
+                self.progress.say(f"{len(cases)} of {len(plan.cases)} cases")
+        return [cases[index] for index in sorted(cases)]
 
-    def _ask_case(self, problem: Problem, oracle: Oracle) -> dict[str, Any]:
+    def _ask_case(self, problem: Problem, oracle: Oracle) -> Case:
         plan, seed = self.plan, self.plan.spec.seed
         if plan.optimisation:
             optimum = plan.optimisation.solve(problem, oracle, seed)
-            answer = {"analyses": optimum["analyses"], "optimum": optimum}
+            case = Case(analyses=optimum.analyses, optimum=optimum) if optimum else Case()
         else:
-            analyses = plan.analyses.items()
-            answer = {"analyses": {n: analyse(problem, each, oracle, seed) for n, each in analyses}}
-        settled = all(each["status"] != NOT_CONVERGED for each in answer["analyses"].values())
+            case = Case(analyses={
+                name: each.answer(each.question(problem, oracle, seed))
+                for name, each in plan.analyses.items()
+                if not oracle.has_enough
+            })  # fmt: skip
+        settled = all(each.converged for each in case.analyses.values())
         if problem.open_shoulders and oracle.thorough and (settled or not problem.outputs):
-            case = problem.fixing(answer["optimum"]["values"]) if plan.optimisation else problem
-            check = check_shoulders(case, oracle.responses(), seed)
-            for entry in answer["analyses"].values():
-                add_check(entry, check)
-        return answer
+            problem = problem.fixing(case.optimum.values if case.optimum else {})
+            check = check_shoulders(problem, oracle.responses(), seed)
+            return case.changed(lambda each: each.checked(check))
+        return case
+
+
+def _overruled(case: Case, checks: tuple[Check, ...]) -> Case:
+    optimum = case.optimum and replace(case.optimum, checks=checks, notes=())
+    return replace(case, optimum=optimum).changed(lambda a: replace(a, checks=checks, notes=()))
+
+
+def _implausible(cases: list[Case]) -> list[str]:
+    found = [each.pf for case in cases for each in case.analyses.values() if each.pf is not None]
+    said = "Failure is the rule here. Check the units, and that g is negative at failure."
+    return [said] * (min(found, default=0) > _IMPLAUSIBLE)
 
 
 def _extremes_first(count: int) -> Iterator[int]:

@@ -1,20 +1,23 @@
 """The tables of a study file, as written, and their JSON Schema for editors."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import models_json_schema
 
+from surrel import plugins
 from surrel.analysis.settings import Analysis
 from surrel.campaign.settings import RunSettings
 from surrel.models.failure import FailureTable
 from surrel.refinement.settings import SurrogateSettings
-from surrel.schema import Table
+from surrel.schema import Table, located
 from surrel.solvers.settings import SolverSettings
 from surrel.variables.tables import KINDS
 
 DEFAULT_ANALYSIS = "reliability"
+AnyTable = TypeVar("AnyTable", bound=Table)
 Bounds = dict[str, tuple[float, float]]
 # `read_limits` refuses a cap that is too large, as the cure depends on the analysis.
 Cap = Annotated[float, Field(gt=0, json_schema_extra={"exclusiveMaximum": 1})]
@@ -101,7 +104,7 @@ class StudyTable(Table):
 
     def overridden(self, seed: int | None, workers: int | None) -> Self:
         """With what the command line, or a call, sets instead."""
-        changes: dict[str, Any] = {}
+        changes: dict[str, object] = {}
         if seed is not None:
             changes["seed"] = StudyTable.parse({"seed": seed, "failure": {"g": ""}}).seed
         if workers is not None:
@@ -109,11 +112,27 @@ class StudyTable(Table):
             changes["run"] = self.run.model_copy(update={"workers": checked})
         return self.model_copy(update=changes)
 
+    def with_own_parts(self, folder: Path) -> Self:
+        """With each "my_module.py:name" replaced by the object that it names."""
+
+        def loaded(table: AnyTable, where: str) -> AnyTable:
+            given = {key: getattr(table, key) for key in table.model_fields_set}
+            for key in filter(lambda key: plugins.is_reference(given[key]), given):
+                with located(f"{where}.{key}"):
+                    given[key] = plugins.load(given[key], folder)
+            return table.parse(given, where)
+
+        analyses = {name: loaded(each, f"analysis.{name}") for name, each in self.analysis.items()}
+        own = {"analysis": analyses, "surrogate": loaded(self.surrogate, "surrogate")}
+        return self.model_copy(update=own)
+
     @field_validator("analysis", mode="before")
     @classmethod
     def _named(cls, tables: Any) -> Any:
+        if isinstance(tables, Analysis):
+            return {DEFAULT_ANALYSIS: tables}
         if isinstance(tables, Mapping) and tables:
-            unnamed = not any(isinstance(table, Mapping) for table in tables.values())
+            unnamed = not any(isinstance(table, Mapping | Analysis) for table in tables.values())
             return {DEFAULT_ANALYSIS: tables} if unnamed else tables
         return tables
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.expressions import NUMBERS, intervals
 from surrel.expressions.graph import NAME, Graph
 from surrel.expressions.intervals import Interval
@@ -74,7 +74,7 @@ class Bounder:
         return factors
 
     def fall(
-        self, values: Mapping[str, Any], cuts: Mapping[str, Interval], slack: Array
+        self, values: Mapping[str, Numeric], cuts: Mapping[str, Interval], slack: Array
     ) -> tuple[Array, dict[str, Array]]:
         """The most by which the root can fall from its value at `values`, and the best point found.
 

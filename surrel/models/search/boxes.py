@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.models.box import Box
 from surrel.models.problem import Problem, Responses
 from surrel.models.search import planning
@@ -20,7 +20,7 @@ _NEAR = 0.1
 
 class Least(NamedTuple):
     values: Array
-    positions: dict[str, Any]
+    positions: Mapping[str, Numeric]
     """In each cut, from 0 to 1."""
 
 
@@ -112,7 +112,7 @@ class BoxSearch:
         row = dict(zip(self.nodes, rows, strict=True))
         return np.min([np.max([row[n] for n in each.term], axis=0) for each in self.terms], axis=0)
 
-    def at(self, box: Box, positions: Mapping[str, Any]) -> Array:
+    def at(self, box: Box, positions: Mapping[str, Numeric]) -> Array:
         values = self.problem.variables.complete(box.at(positions), box.scores)
         return self.of_pieces(self.responses.pieces(self.problem, values, self.nodes), box)
 

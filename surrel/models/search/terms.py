@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.models.box import Box
 from surrel.models.pieces import Term
 from surrel.models.problem import Problem, Responses
@@ -71,7 +71,7 @@ class TermSearch:
         """The scaled pieces, along the first axis."""
         return self._pieces(box, box.at(dict(zip(self.names, positions, strict=True))))
 
-    def _pieces(self, box: Box, values: Mapping[str, Any]) -> Array:
+    def _pieces(self, box: Box, values: Mapping[str, Numeric]) -> Array:
         shape = np.broadcast_shapes((box.size,), *(np.shape(values[n]) for n in self.names))
         values = self.problem.variables.complete(values, box.scores)
         found = self.responses.pieces(self.problem, values, self.term)

@@ -1,0 +1,102 @@
+"""Li, Zhu and Xu's interference of a fuzzy and a random side, as Nguyen and Le give it (eq. 6)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from surrel.analysis import sensitivities
+from surrel.analysis.answers import Answer, Figure, interval_phrase, worst_case
+from surrel.analysis.model import OTHERWISE, Model, Question, part_checks
+from surrel.errors import InputError
+from surrel.models.margin import objective
+from surrel.models.problem import Problem, Responses
+from surrel.models.reductions import universal
+from surrel.words import number
+
+_NOTE = (
+    "The interference integral is no failure probability: it ignores every case in which the "
+    "fuzzy side lies wholly beyond the random one, however badly the structure then fails."
+)
+_NEEDS = "interference needs g = R - S with one side random and the other fuzzy"
+
+
+@dataclass(frozen=True, kw_only=True)
+class InterferenceAnswer(Answer):
+    """One minus the overlap of a membership with a density."""
+
+    NULLABLE = ("reliability",)
+
+    reliability: float | None = None
+    reliability_interval: tuple[float, float] | None = None
+
+    def figure(self) -> Figure:
+        figures = self.reliability, *(self.reliability_interval or (None, None))
+        value, upper, lower = (None if each is None else 1 - each for each in figures)
+        return Figure("1 − reliability", value, lower, upper)
+
+    def headline(self) -> str:
+        return f"interference reliability = {number(self.reliability, 6)}"
+
+    def remarks(self) -> Iterator[str]:
+        return interval_phrase(self.reliability_interval, 6)
+
+
+class Interference(Model):
+    name = "interference"
+    meaning = (
+        "One minus the overlap of the fuzzy side's membership with the random side's density. It "
+        "is not a probability of survival."
+    )
+
+    def check(self, question: Question) -> None:
+        super().check(question)
+        problem = question.problem
+        if not problem.variables.random:
+            raise InputError(f'{self.name} needs a random variable; use model = "possibility"')
+        if not problem.fuzzy:
+            raise InputError(f"{self.name} needs a fuzzy variable; {OTHERWISE}")
+        if problem.state.width or len(problem.failure.modes) > 1:
+            raise InputError(f"{_NEEDS}, one mode and a crisp criterion; {OTHERWISE}")
+        if not problem.outputs and _mixes_sides(problem):
+            raise InputError(f"{_NEEDS}, and this g mixes them; rearrange it, or {OTHERWISE}")
+
+    def answer(self, question: Question) -> Answer:
+        """1 - ∫ μ f. A cut holds g = 0 if its worst point fails and its best does not."""
+        problem, oracle, options = question.problem, question.oracle, question.options
+        # A difference needs finer parts, which a formula can afford.
+        options = replace(options, cov=options.cov / (4 if oracle.responses().cost == 1 else 1))
+        question, reduction = replace(question, options=options), universal(problem)
+        upper, margin = question.probability(reduction), oracle.margin(problem, reduction)
+        lower = replace(question, floor=upper.pf or 0.0).probability(universal(problem, "lower"))
+        found = InterferenceAnswer(
+            method=upper.method,
+            notes=(_NOTE, *upper.notes, *lower.notes),
+            worst_case=worst_case([upper.worst_case, lower.worst_case]),
+        ).checked(*upper.checks, *part_checks(lower.checks))
+        if upper.pf is not None and lower.pf is not None:
+            (least, most), (low, high) = upper.interval, lower.interval
+            found = replace(
+                found,
+                reliability=min(1 - upper.pf + (0 if lower.is_bound else lower.pf), 1.0),
+                reliability_interval=(max(1 - most + low, 0.0), min(1 - least + high, 1.0)),
+            )
+        if not oracle.thorough:
+            return found
+        shares, _ = sensitivities.of_probability(margin, None, upper, options.seed)
+        return replace(found, sensitivities=shares)
+
+
+def _mixes_sides(problem: Problem) -> bool:
+    """In a sum, moving the fuzzy side changes g by the same amount whatever the random side is."""
+    variables, reduction, g = problem.variables, universal(problem), objective(problem, Responses())
+    u = np.random.default_rng(0).standard_normal((64, len(reduction.names)))
+    box = reduction.box(u * np.resize([1.0, 1.0, 2.0], len(u))[:, None])
+    move = np.vstack([np.full(len(box.cuts), 0.5), np.linspace(0.6, 0.9, len(box.cuts))])
+    positions = dict(zip(box.cuts, move.T[:, :, None], strict=True))
+    swapped = replace(box, values=box.rows(np.roll(np.arange(box.size), 1)).values)
+    first, second = (g(each.at(positions), box.scores) for each in (box, swapped))
+    with np.errstate(invalid="ignore"):
+        mixed = np.ptp(np.atleast_2d(first - second), axis=0) > 1e-9 * np.max(np.abs(first))
+    fuzzy_law = any(variables.sources([n]) & set(variables.imprecise) for n in variables.random)
+    return bool(mixed.any() or fuzzy_law)

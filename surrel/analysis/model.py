@@ -1,0 +1,125 @@
+"""What a reliability model is asked, and what it must provide."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from surrel.analysis.answers import Answer
+from surrel.checks import Check
+from surrel.errors import InputError
+from surrel.estimators.event import FAILURE_FOUND, Estimate, Estimator, Options
+from surrel.models.problem import Problem, Responses
+from surrel.models.reductions import Reduction
+from surrel.models.shoulders import refuse_plain_shoulders
+from surrel.refinement.oracle import Oracle
+from surrel.variables.fuzzy import Gaussian
+
+OTHERWISE = 'use model = "universal"'
+DEFINED = "g is defined"
+# A larger share of pf on which g is undefined makes the answer unusable.
+_UNDEFINED_SHARE = 0.05
+# For a design: positive where a limit is met, and of order one.
+Slack = Callable[[Problem], float]
+
+
+@dataclass(frozen=True)
+class Question:
+    """One analysis of one problem."""
+
+    problem: Problem
+    """The variables, and g."""
+    oracle: Oracle
+    """The source of probabilities: a formula, the solver, or its surrogate."""
+    estimator: Estimator
+    options: Options
+    bound: str
+    gamma: float
+    levels: Sequence[float]
+    """The analysis's `alphas`, rising."""
+    floor: float = 0.0
+    """A probability below this needs no relative accuracy."""
+    brief: bool = False
+    """True if only the figure is wanted, without sensitivities and the like."""
+
+    @property
+    def in_full(self) -> bool:
+        """Whether the answer is for the user, and not only a step on the way."""
+        return self.oracle.thorough and not self.brief
+
+    def probability(self, reduction: Reduction) -> Estimate:
+        """The probability of the reduction's event. A surrogate is refined for it."""
+        found = self.oracle.probability(
+            self.problem, reduction, self.estimator, self.options, self.floor
+        )
+        if not found.undefined or self.oracle.failed_runs_fail:
+            return replace(found, undefined=0.0)
+        low, high = found.interval
+        high = min(high + found.undefined, 1.0) if found.plane else high
+        detail = (
+            f"g is undefined (NaN) with a probability of {found.undefined:.2g}, which is not "
+            "counted as safe; truncate the variables, or guard the formula."
+        )
+        small = found.undefined <= _UNDEFINED_SHARE * (found.pf or 0)
+        return replace(
+            found,
+            interval=(max(low - found.undefined, 0.0), high),
+            checks=(*found.checks, Check(DEFINED, small, detail)),
+            notes=(*found.notes, *[detail] * small),
+        )
+
+
+def part_checks(checks: Sequence[Check]) -> list[Check]:
+    """For one of several probabilities behind a result, where finding no failure is an answer."""
+    return [check for check in checks if check.name != FAILURE_FOUND]
+
+
+class Model:
+    """A definition of reliability under imprecise inputs: a value of `model`."""
+
+    name = ""
+    """As study files and reports give it."""
+    meaning = ""
+    """What its figure means, for the report."""
+    keys: ClassVar[tuple[str, ...]] = ("method", "cov", "max_samples")
+    """The keys of `[analysis]` that it reads, besides `model`. Any other is refused."""
+    takes: ClassVar[tuple[str, ...]] = ()
+    """Those of "evidence", "shoulders" and "weighted densities" that it can take."""
+    measure: str | None = None
+    """The name of the figure that a limit caps, such as "pf"; None if it has no single one."""
+
+    def answer(self, question: Question) -> Answer:
+        """The result of the analysis."""
+        raise NotImplementedError
+
+    def slack(self, question: Question, responses: Responses, cap: float, size: int) -> Slack:
+        """How well designs near the question's keep `measure` below `cap`, from `size` samples."""
+        raise NotImplementedError
+
+    def explain(self, problem: Problem, answer: Answer) -> str:
+        """`meaning`, for this problem."""
+        return self.meaning
+
+    def check(self, question: Question) -> None:
+        """Raise `InputError` if the model does not apply. This comes before any solver run."""
+        problem, name = question.problem, self.name
+        for each, random in problem.variables.random.items():
+            if random.membership and "weighted densities" not in self.takes:
+                raise InputError(
+                    f"'{each}' has a density and a membership at once, which {name} cannot take; "
+                    'use model = "equivalent-density"'
+                )
+        for each, variable in problem.variables.imprecise.items():
+            if variable.kind == "evidence" and "evidence" not in self.takes:
+                raise InputError(f"{name} cannot take the evidence '{each}'; {OTHERWISE}")
+            if isinstance(variable, Gaussian) and 0 in question.levels:
+                raise InputError(
+                    f"alphas: the Gaussian '{each}' has no cut at 0; use a level above 0"
+                )
+        for each in problem.open_shoulders:
+            if "shoulders" not in self.takes or question.bound == "lower":
+                what = 'bound = "lower"' if question.bound == "lower" else name
+                raise InputError(
+                    f"{what} cannot take the open shoulder of '{each}'; give it an end"
+                )
+        if problem.open_shoulders:
+            refuse_plain_shoulders(problem)

@@ -1,0 +1,178 @@
+"""A study's result as frozen objects, and the one place where they become JSON."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from surrel.analysis.answers import Answer, Checked, status
+from surrel.arrays import Array
+from surrel.checks import Check
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class LimitMet:
+    limit: float
+    value: float | None
+    met: bool
+    trusted: bool
+    """Whether the value's checks passed."""
+
+
+@dataclass(frozen=True)
+class ConstraintMet:
+    slack: float
+    met: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optimum(Checked):
+    """The best design that was found."""
+
+    feasible: bool
+    """Whether it is known to meet every limit and constraint."""
+    values: dict[str, float]
+    """The chosen constants."""
+    objective: float
+    limits: dict[str, LimitMet]
+    constraints: dict[str, ConstraintMet]
+    analyses: dict[str, Answer]
+
+    @property
+    def is_infeasible(self) -> bool:
+        """As opposed to a design whose limits are in doubt."""
+        return not self.feasible and all(each.trusted for each in self.limits.values())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """The answers at one set of constants."""
+
+    DERIVED: ClassVar[tuple[str, ...]] = ("status",)
+
+    values: dict[str, float] | None = None
+    """The swept constants."""
+    analyses: dict[str, Answer] = field(default_factory=dict)
+    """By name; with an optimisation, those of the design found."""
+    optimum: Optimum | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimum, or else every analysis, has converged."""
+        return all(
+            each.converged for each in ([self.optimum] if self.optimum else self.analyses.values())
+        )
+
+    @property
+    def status(self) -> str:
+        """Either "converged" or "not-converged"."""
+        return status(self.converged)
+
+    def changed(self, change: Callable[[Answer], Answer]) -> Self:
+        """A copy with `change` applied to each analysis."""
+        analyses = {name: change(each) for name, each in self.analyses.items()}
+        optimum = self.optimum and replace(self.optimum, analyses=analyses)
+        return replace(self, analyses=analyses, optimum=optimum)
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A calibrated constant."""
+
+    value: float
+    """The fit to the centres of the measurements."""
+    cuts: Array
+    """Rows of α, and the least and the greatest fit."""
+    monotone: bool
+    variable: str
+    """A line to paste under `[variables]`."""
+
+
+@dataclass(frozen=True)
+class RunCounts:
+    new: int
+    cached: int
+    failed: int
+
+    def __str__(self) -> str:
+        return f"{self.new} new, {self.cached} cached, {self.failed} failed"
+
+
+@dataclass(frozen=True)
+class OutputFit:
+    leave_one_out_error: float
+    leave_one_out_rms: float
+
+
+@dataclass(frozen=True)
+class SurrogateFit:
+    type: str
+    inputs: tuple[str, ...]
+    runs: int
+    outputs: dict[str, OutputFit]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome(Case):
+    """The content of result.json."""
+
+    format: int = FORMAT
+    title: str
+    solver_runs: RunCounts
+    sweep: list[Case] | None = None
+    constants: dict[str, Constant] | None = None
+    calibration: Checked | None = None
+    surrogate: SurrogateFit | None = None
+    warnings: list[str]
+    seed: int
+    set: dict[str, float]
+    solver_fingerprint: str | None
+    versions: dict[str, str]
+
+    @property
+    def cases(self) -> list[Case]:
+        return self.sweep or [self]
+
+    @property
+    def converged(self) -> bool:
+        parts = [*(self.sweep or ()), *filter(None, [self.calibration])]
+        return super().converged and all(each.converged for each in parts)
+
+
+def to_json(value: object) -> Any:
+    """Plain Python values, with None for what JSON has no number for.
+
+    A field that defaults to None is left out while it is None, unless its class has it in
+    `NULLABLE`. So is a field that is kept out of the repr.
+    """
+    if isinstance(value, Check):
+        value = value._asdict()
+    elif isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    elif is_dataclass(value):
+        nullable = getattr(value, "NULLABLE", ())
+        kept = [
+            each.name
+            for each in fields(value)
+            if each.repr
+            and (
+                getattr(value, each.name) is not None
+                or each.default is MISSING
+                or each.name in nullable
+            )
+        ]
+        value = {name: getattr(value, name) for name in (*getattr(value, "DERIVED", ()), *kept)}
+    if isinstance(value, Mapping):
+        return {key: to_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def waiting(count: int) -> dict[str, Any]:
+    """The JSON while an external solver still has to run."""
+    return {"format": FORMAT, "status": status(False), "analyses": {}, "runs_needed": count}
