@@ -44,7 +44,7 @@ def _render(template: str, findings: Findings, **parts: Any) -> str:
         "verdict": verdict(result),
         "answers": list(answers(findings)),
         "warnings": all_warnings(result),
-        "case": shown_case(result).note if "sweep" in result else "",
+        "case": shown_case(result).note if result.sweep else "",
         "sweep": tables.sweep(result),
         "limits": tables.limits(findings),
     }

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrel.report.answers import flags
-from surrel.report.cases import assignments, counted, shown_case
-from surrel.report.summary import Entry, headline, is_infeasible, number
+from surrel.report.cases import shown_case
+from surrel.report.summary import one_line
+from surrel.study.answers import Case, Outcome
 from surrel.study.plan import Plan
 from surrel.study.runner import Findings
 from surrel.variables import tables
+from surrel.words import assignments, counted, number
 
 _MOST_LISTED = 12
 _MOST_FAILED = 40
@@ -116,75 +117,76 @@ def question(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "Calibration", f"{fit.model}, fitted to {', '.join(fit.observed)} in {fit.data}"
 
 
-def sweep(result: Entry) -> Table:
-    cases = result.get("sweep")
-    if not cases:
+def sweep(result: Outcome) -> Table:
+    if not (cases := result.sweep):
         return Table([], [])
-    design = ["Design", "Objective"] if "optimum" in cases[0] else []
-    head = [*cases[0]["values"], *design, *cases[0]["analyses"], "Status"]
+    design = ["Design", "Objective"] if cases[0].optimum else []
+    head = [*(cases[0].values or ()), *design, *cases[0].analyses, "Status"]
     rows = [list(_sweep_cells(case)) for case in cases]
     return Table(head, rows, [i for i, row in enumerate(rows) if row[-1] != "converged"])
 
 
-def _sweep_cells(case: Entry) -> Iterator[str]:
-    yield from (number(value, 6) for value in case["values"].values())
-    if optimum := case.get("optimum"):
-        yield from (assignments(optimum["values"]), number(optimum["objective"], 6))
-    yield from map(headline, case["analyses"].values())
-    yield "infeasible" if optimum and is_infeasible(optimum) else (*flags(case), "converged")[0]
+def _sweep_cells(case: Case) -> Iterator[str]:
+    yield from (number(value, 6) for value in (case.values or {}).values())
+    if optimum := case.optimum:
+        yield from (assignments(optimum.values), number(optimum.objective, 6))
+    yield from map(one_line, case.analyses.values())
+    yield "infeasible" if optimum and optimum.is_infeasible else case.status.replace("-", " ")
 
 
 def limits(findings: Findings) -> Table:
-    optimum, optimisation = findings.result.get("optimum"), findings.plan.optimisation
+    optimum, optimisation = findings.result.optimum, findings.plan.optimisation
     if not (optimum and optimisation):
         return Table([], [])
-    caps, constraints, rows = optimum["limits"], optimum["constraints"], []
-    for limit in optimisation.limits:
-        measure = "possibility" if limit.analysis.model == "possibility" else "pf"
-        reached = number(caps[limit.name]["value"])
-        rows.append([f"{measure} ≤ {limit.cap:g} ({limit.name})", reached])
-    rows += [[text, f"slack {number(each['slack'])}"] for text, each in constraints.items()]
-    met = [each["met"] for each in (*caps.values(), *constraints.values())]
+    rows = [
+        (
+            f"{each.analysis.definition.measure} ≤ {each.cap:g} ({each.name})",
+            number(found.value),
+            found.met,
+        )
+        for each, found in zip(optimisation.limits, optimum.limits.values(), strict=True)
+    ]
+    rows += [(text, f"slack {number(c.slack)}", c.met) for text, c in optimum.constraints.items()]
     return Table(
         ["Requirement", "At the design", "Met"],
-        [[*row, "yes" if each else "no"] for row, each in zip(rows, met, strict=True)],
-        [i for i, each in enumerate(met) if not each],
+        [[wanted, found, "yes" if met else "no"] for wanted, found, met in rows],
+        [index for index, (*_, met) in enumerate(rows) if not met],
     )
 
 
-def modes(result: Entry) -> Table:
+def modes(result: Outcome) -> Table:
     rows = [
         [
             name,
             mode,
-            *(number(each[key], 3) if key in each else "" for key in ("pf", "possibility")),
-            f"{each['share']:.0%}" if each.get("share") is not None else "",
+            *("" if value is None else number(value, 3) for value in (each.pf, each.possibility)),
+            "" if each.share is None else f"{each.share:.0%}",
         ]
-        for name, entry in shown_case(result).analyses.items()
-        for mode, each in entry.get("modes", {}).items()
+        for name, answer in shown_case(result).analyses.items()
+        for mode, each in (answer.modes or {}).items()
     ]
     head = ["Analysis", "Mode", "pf alone", "Possibility alone", "Share of failures"]
     return _without_empty_columns(head, rows)
 
 
-def checks(result: Entry) -> Table:
+def checks(result: Outcome) -> Table:
     """Every check behind the status of the case that is shown."""
     case = shown_case(result)
-    parts = [("calibration", result.get("calibration")), ("design", case.optimum)]
+    parts = [("calibration", result.calibration), ("design", case.optimum)]
     rows = [
-        [name, check["name"], "passed" if check["passed"] else "FAILED", check["detail"]]
-        for name, entry in [*parts, *case.analyses.items()]
-        for check in (entry["checks"] if entry else ())
+        [name, check.name, "passed" if check.passed else "FAILED", check.detail]
+        for name, part in [*parts, *case.analyses.items()]
+        for check in (part.checks if part else ())
     ]
     marked = [index for index, row in enumerate(rows) if row[2] != "passed"]
     return Table(["Of", "Check", "Outcome", "Found"], rows, marked)
 
 
-def design_points(result: Entry) -> Table:
+def design_points(result: Outcome) -> Table:
     rows = [
-        [name, assignments(entry["design_point"], 5)]
-        for name, entry in shown_case(result).analyses.items()
-        if entry.get("design_point")
+        [name, assignments(answer.design_point, 5)]
+        for name, answer in shown_case(result).analyses.items()
+        if answer.design_point
     ]
     return Table(["Analysis", "Design point: the most likely failure"], rows)
 
@@ -211,14 +213,14 @@ def _shortened(reason: str) -> str:
     return reason if len(reason) <= _LONGEST_REASON else f"{reason[:half]}\n…\n{reason[-half:]}"
 
 
-def record(result: Entry) -> Iterator[tuple[str, str]]:
+def record(result: Outcome) -> Iterator[tuple[str, str]]:
     """What it takes to get the same result again."""
-    if result["solver_fingerprint"]:
-        runs = "{new} new, {cached} cached, {failed} failed".format(**result["solver_runs"])
-        yield from (("Solver runs", runs), ("Solver fingerprint", result["solver_fingerprint"]))
-    if surrogate := result.get("surrogate"):
-        yield "Surrogate", f"{surrogate['type']}, fitted to {counted(surrogate['runs'], 'run')}"
-    yield "Seed", str(result["seed"])
-    if result["set"]:
-        yield "Set for this run", assignments(result["set"], 10)
-    yield "Versions", ", ".join(f"{name} {each}" for name, each in result["versions"].items())
+    if result.solver_fingerprint:
+        yield "Solver runs", str(result.solver_runs)
+        yield "Solver fingerprint", result.solver_fingerprint
+    if surrogate := result.surrogate:
+        yield "Surrogate", f"{surrogate.type}, fitted to {counted(surrogate.runs, 'run')}"
+    yield "Seed", str(result.seed)
+    if result.set:
+        yield "Set for this run", assignments(result.set, 10)
+    yield "Versions", ", ".join(f"{name} {each}" for name, each in result.versions.items())

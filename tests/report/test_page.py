@@ -24,7 +24,9 @@ def test_every_shape_of_result_opens_with_its_status_and_warnings(run, html, sha
     result = run(shape)
     for shown in (opening(html(shape)), text(fragment(result._findings))):
         assert ("Converged" in shown) == (result.status == "converged")
-        assert all(" ".join(warning.split()) in shown for warning in all_warnings(result))
+        assert all(
+            " ".join(warning.split()) in shown for warning in all_warnings(result._findings.result)
+        )
     assert not re.search(r"\b(None|nan)\b", text(html(shape)))
     ids = re.findall(r'<[^<>]* id="([^"]*)"', html(shape))
     assert len(ids) == len(set(ids))
@@ -41,8 +43,8 @@ def test_every_shape_of_result_opens_with_its_status_and_warnings(run, html, sha
         ("bound", ["pf < ", "only a bound", "not an estimate"]),
         ("certain failure", ["pf = 1 "]),
         ("nothing uncertain", ["pf = 0 ", "No input is uncertain"]),
-        ("possibility", ["possibility = 0.5", "It is not a probability"]),
-        ("models", ["errs on the unsafe side", "ultimate reliability", "pf from "]),
+        ("possibility", ["possibility of failure = 0.5", "It is not a probability"]),
+        ("models", ["errs on the unsafe side", ", ultimate 0.9", "pf from "]),
         ("sweep", ["Not converged in 1 of 3 cases", "least safe case of the sweep: mu = 100"]),
         ("optimum", ["best design mu = 114."]),
         ("infeasible", ["Infeasible.", "nearest design mu = 100 infeasible"]),
@@ -104,7 +106,7 @@ def test_hostile_text_stays_text(run, html, hostile, name):
 
 def test_text_that_is_not_unicode_can_still_be_saved(run):
     findings = run("nothing uncertain")._findings
-    broken = replace(findings, result={**findings.result, "title": "caf\udce9"})
+    broken = replace(findings, result=replace(findings.result, title="caf\udce9"))
     assert b"<h1>caf?</h1>" in page(broken).encode()
 
 

@@ -10,11 +10,12 @@ from surrel.arrays import Array
 from surrel.models.problem import Problem, Responses
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.responses import Predicted
-from surrel.report.cases import assignments, sentences, shown_case
+from surrel.report.cases import shown_case
 from surrel.report.plots.canvas import BLUE, GREY, INK, RED, Plot, floats, legend, panels, titled
 from surrel.report.plots.section import Section
 from surrel.study.runner import Findings
 from surrel.variables.fuzzy import Fuzzy
+from surrel.words import assignments, sentences
 
 _COLOURS = {1.0: "#7f1410", 0.5: "#cc4b2c", 0.1: "#e59a3c"}
 _DASHES = {1.0: "solid", 0.5: "dashed", 0.1: "dotted"}
@@ -34,7 +35,7 @@ def plots(findings: Findings) -> Iterator[Plot]:
     if problem is None or (problem.outputs and fitted is None):
         return
     responses = Predicted(fitted) if fitted else Responses()
-    section = Section(problem.fixing(case.values), responses, findings.result["seed"])
+    section = Section(problem.fixing(case.values), responses, findings.result.seed)
     if not (names := section.axes(problem.inputs)):
         return
     runs = _runs(fitted, problem, names)

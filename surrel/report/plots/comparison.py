@@ -1,10 +1,11 @@
 """Rows to compare: inputs by their influence, failure modes, and models."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from surrel.report.cases import Case, Reading, reading, sentences, shown_case
+from surrel.analysis.answers import Answer
+from surrel.report.cases import Shown, shown_case
 from surrel.report.plots.canvas import (
     AMBER,
     BLUE,
@@ -16,8 +17,8 @@ from surrel.report.plots.canvas import (
     probability_scale,
     rows,
 )
-from surrel.report.summary import Entry, number
 from surrel.study.runner import Findings
+from surrel.words import number, sentences
 
 _MOST_ROWS, _MOST_MODELS = 15, 30
 
@@ -35,14 +36,14 @@ def plots(findings: Findings) -> Iterator[Plot]:
         yield _models(case)
 
 
-def _largest(weights: dict[str, float | None]) -> tuple[list[str], str]:
+def _largest(weights: Mapping[str, float | None]) -> tuple[list[str], str]:
     names = sorted(weights, key=lambda name: -(weights[name] or 0))
     note = f"These are the largest {_MOST_ROWS} of {len(names)}." * (len(names) > _MOST_ROWS)
     return names[:_MOST_ROWS], note
 
 
-def _shares(entry: Entry) -> Plot | None:
-    if not (shares := entry.get("sensitivities", {}).get("random")):
+def _shares(entry: Answer) -> Plot | None:
+    if not (shares := entry.sensitivities.random):
         return None
     names, note = _largest(shares)
     percent = 100 * floats([shares[name] for name in names])
@@ -60,14 +61,14 @@ def _shares(entry: Entry) -> Plot | None:
     return Plot(figure, caption)
 
 
-def _if_known(entry: Entry) -> Plot | None:
-    if not (known := entry.get("sensitivities", {}).get("imprecise")):
+def _if_known(entry: Answer) -> Plot | None:
+    if not (known := entry.sensitivities.imprecise):
         return None
-    key = "possibility" if "possibility" in entry else "pf"
-    ranges = {name: floats(each[f"{key}_range"]) for name, each in known.items()}
+    key = "possibility" if next(iter(known.values())).pf is None else "pf"
+    ranges = {n: floats(each.pf_range or each.possibility_range) for n, each in known.items()}
     names, note = _largest({name: float(np.ptp(each)) for name, each in ranges.items()})
-    values = floats([[known[name][key], *ranges[name]] for name in names])
-    now = reading(entry).value or 0.0
+    values = floats([[known[name].value, *ranges[name]] for name in names])
+    now = entry.figure().value or 0.0
     figure, axes = rows("if-known", names, right=1.2)
     floor = probability_scale(axes.xaxis, [*values.ravel(), now], 1e-6)
     centre, lower, upper = np.maximum(values, floor).T
@@ -75,7 +76,7 @@ def _if_known(entry: Entry) -> Plot | None:
     axes.plot(centre, range(len(names)), "o", color=INK)
     axes.axvline(max(now, floor), color=BLUE, ls="dashed", lw=1)
     axes.set_xlabel(f"{key}, if this input were known exactly")
-    margin_notes(axes, (number(known[name][key], 3) for name in names))
+    margin_notes(axes, (number(known[name].value, 3) for name in names))
     caption = (
         "What measuring one imprecise input could change, from quick estimates. The dot and the "
         f"figure give the {key} if the input proved to be at its centre; the bar reaches the "
@@ -84,12 +85,12 @@ def _if_known(entry: Entry) -> Plot | None:
     return Plot(figure, sentences(caption, note))
 
 
-def _modes(entry: Entry) -> Plot | None:
-    if not (modes := entry.get("modes")):
+def _modes(entry: Answer) -> Plot | None:
+    if not (modes := entry.modes):
         return None
-    key = "possibility" if "possibility" in entry else "pf"
-    names, note = _largest({name: each[key] for name, each in modes.items()})
-    values = floats([*(modes[name][key] for name in names), reading(entry).value])
+    key = "possibility" if next(iter(modes.values())).pf is None else "pf"
+    names, note = _largest({name: each.value for name, each in modes.items()})
+    values = floats([*(modes[name].value for name in names), entry.figure().value])
     figure, axes = rows("modes", names, right=1.2)
     floor = probability_scale(axes.xaxis, [*values, 0], 1e-6)
     *alone, system = np.maximum(values, floor)
@@ -97,40 +98,40 @@ def _modes(entry: Entry) -> Plot | None:
     axes.plot(alone, range(len(names)), "o", color=BLUE)
     axes.axvline(system, color=INK, ls="dashed", lw=1)
     axes.set_xlabel(f"{key} of the mode alone")
-    margin_notes(axes, (number(modes[name][key], 3) for name in names))
+    margin_notes(axes, (number(modes[name].value, 3) for name in names))
     shared = "A failure can belong to several modes, so the shares below may exceed 100% in sum."
     caption = "Each mode on its own, from a quick estimate. The dashed line is the whole system."
     return Plot(figure, sentences(caption, shared * (key == "pf"), note))
 
 
-def _models(case: Case) -> Plot:
+def _models(case: Shown) -> Plot:
     entries = list(case.analyses.items())[:_MOST_MODELS]
-    readings = [reading(entry) for _, entry in entries]
-    values = floats([(each.value, each.lower, each.upper) for each in readings])
+    answers = [answer for _, answer in entries]
+    values = floats([each.figure()[1:] for each in answers])
     figure, axes = rows("models", [name for name, _ in entries], right=2.9)
     values = np.maximum(values, probability_scale(axes.xaxis, values, 1e-12))
-    for y, (each, (value, lower, upper)) in enumerate(zip(readings, values, strict=True)):
-        colour = RED if not each.converged else BLUE if each.measure == "pf" else AMBER
+    for y, (each, (value, lower, upper)) in enumerate(zip(answers, values, strict=True)):
+        colour = RED if not each.converged else BLUE if each.pf is not None else AMBER
         axes.plot([lower, upper], [y, y], color=colour, lw=2)
         face = colour if each.converged else "white"
-        axes.plot(value, y, "<" if each.is_bound else "o", color=colour, mfc=face)
+        axes.plot(value, y, "<" if each.pf_is_bound else "o", color=colour, mfc=face)
     axes.set_xlabel("measure of failure")
-    margin_notes(axes, map(_note, readings))
+    margin_notes(axes, map(_note, answers))
     caption = sentences(
         "The analyses, with their intervals. Models answer different questions, so a gap between "
         "two of them is no error.",
         "Amber marks a measure other than a single pf."
-        * any(each.measure != "pf" for each in readings),
+        * any(each.figure().measure != "pf" for each in answers),
         f"These are the first {len(entries)}." * (len(entries) < len(case.analyses)),
         case.note,
     )
     return Plot(figure, caption)
 
 
-def _note(each: Reading) -> str:
-    if each.value is None:
+def _note(answer: Answer) -> str:
+    if (each := answer.figure()).value is None:
         return "no answer"
-    text = f"{each.measure} {'<' if each.is_bound else '='} {number(each.value, 3)}"
+    text = f"{each.measure} {'<' if answer.pf_is_bound else '='} {number(each.value, 3)}"
     if each.measure.startswith("pf at"):
         text = f"pf from {number(each.lower, 2)} to {number(each.upper, 2)}"
-    return text if each.converged else f"{text}, not converged"
+    return text if answer.converged else f"{text}, not converged"

@@ -6,9 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from surrel.analysis.answers import CONVERGED
 from surrel.arrays import Array
-from surrel.report.cases import assignments, reading, sentences
 from surrel.report.plots.canvas import (
     BLUE,
     GREY,
@@ -24,30 +22,31 @@ from surrel.report.plots.canvas import (
     rows,
     titled,
 )
-from surrel.report.summary import Entry, number
+from surrel.study.answers import Case
 from surrel.study.runner import Findings
 from surrel.variables.collection import Variables
+from surrel.words import assignments, number, sentences
 
 _MOST_PLOTS = 4
 
 
 def plots(findings: Findings) -> Iterator[Plot]:
     result = findings.result
-    if "optimum" in result:
+    if result.optimum:
         yield _optimum(findings)
-    if cases := result.get("sweep"):
+    if cases := result.sweep:
         sweep = _Sweep(cases, findings.plan.variables)
-        if "optimum" in cases[0]:
+        if cases[0].optimum:
             yield sweep.of_designs()
-        names = list(cases[0]["analyses"])
+        names = list(cases[0].analyses)
         for name in names[:_MOST_PLOTS]:
             yield sweep.of_analysis(name, f"sweep:{name}" if len(names) > 1 else "sweep")
 
 
 def _optimum(findings: Findings) -> Plot:
-    spec, optimum = findings.plan.spec.optimize, findings.result["optimum"]
-    assert spec
-    values, colour = optimum["values"], BLUE if optimum["feasible"] else RED
+    spec, optimum = findings.plan.spec.optimize, findings.result.optimum
+    assert spec and optimum
+    values, colour = optimum.values, BLUE if optimum.feasible else RED
     figure, axes = rows("optimum", list(values), right=2.9)
     places = [np.interp(values[name], spec.bounds[name], (0, 1)) for name in values]
     axes.hlines(range(len(values)), 0, 1, color=GREY, lw=1)
@@ -68,42 +67,42 @@ def _optimum(findings: Findings) -> Plot:
 class _Sweep:
     """The constant with the most values runs across; each set of the others is a line."""
 
-    def __init__(self, cases: Sequence[Entry], variables: Variables) -> None:
+    def __init__(self, cases: Sequence[Case], variables: Variables) -> None:
         self.variables = variables
-        self.across = max(cases[0]["values"], key=lambda n: len({c["values"][n] for c in cases}))
+        self.across = max(_swept(cases[0]), key=lambda n: len({_swept(c)[n] for c in cases}))
         lines = defaultdict(list)
-        for case in sorted(cases, key=lambda case: case["values"][self.across]):
-            others = {n: value for n, value in case["values"].items() if n != self.across}
+        for case in sorted(cases, key=lambda case: _swept(case)[self.across]):
+            others = {n: value for n, value in _swept(case).items() if n != self.across}
             lines[assignments(others)].append(case)
         self.total, labels = len(lines), list(lines)
         picks = np.unique(np.linspace(0, len(labels) - 1, len(SERIES)).round().astype(int))
-        self.lines: dict[str, list[Entry]] = {labels[i]: lines[labels[i]] for i in picks}
+        self.lines: dict[str, list[Case]] = {labels[i]: lines[labels[i]] for i in picks}
 
     def of_analysis(self, name: str, label: str) -> Plot:
-        readings = [[reading(c["analyses"][name]) for c in line] for line in self.lines.values()]
-        values = [floats([(r.value, r.lower, r.upper) for r in line]) for line in readings]
+        readings = [[c.analyses[name] for c in line] for line in self.lines.values()]
+        values = [floats([r.figure()[1:] for r in line]) for line in readings]
         figure, (axes,) = panels(label, 3.0, right=2.2)
         floor = probability_scale(axes.yaxis, np.vstack(values), 1e-8)
         for index, (line, each) in enumerate(zip(readings, values, strict=True)):
             y, lower, upper = np.maximum(each, floor).T
-            bound = np.array([r.is_bound for r in line])
+            bound = np.array([bool(r.pf_is_bound) for r in line])
             unsure = np.array([not r.converged for r in line]) & ~bound
             x = self._draw(axes, index, np.where(bound, np.nan, y))
             _mark(axes, x[bound], y[bound], "v", SERIES[index], "upper bound only")
             _mark(axes, x[unsure], y[unsure], "X", RED, "not converged")
             axes.fill_between(x, lower, upper, color=SERIES[index], alpha=0.18, lw=0)
-        axes.set_ylabel(readings[0][0].measure)
+        axes.set_ylabel(readings[0][0].figure().measure)
         legend(axes)
         caption = f"The analysis “{name}” against {self.across}, with its interval shaded."
         return Plot(figure, sentences(caption, self._note()))
 
     def of_designs(self) -> Plot:
-        optima = [[case["optimum"] for case in line] for line in self.lines.values()]
-        names = list(optima[0][0]["values"])[: _MOST_PLOTS - 1]
+        optima = [[case.optimum for case in line if case.optimum] for line in self.lines.values()]
+        names = list(optima[0][0].values)[: _MOST_PLOTS - 1]
         figure, every = panels("sweep:optimum", 2.5, 1 + len(names))
         for index, line in enumerate(optima):
-            table = floats([[o["objective"], *(o["values"][n] for n in names)] for o in line])
-            unsure = np.array([each["status"] != CONVERGED for each in line])
+            table = floats([[o.objective, *(o.values[n] for n in names)] for o in line])
+            unsure = np.array([not each.converged for each in line])
             for axes, y in zip(every, table.T, strict=True):
                 _mark(axes, self._draw(axes, index, y)[unsure], y[unsure], "X", RED, "")
         for axes, name in zip(every, ["objective", *names], strict=True):
@@ -118,7 +117,7 @@ class _Sweep:
 
     def _draw(self, axes: Axes, index: int, y: Array) -> Array:
         label, cases = list(self.lines.items())[index]
-        x = floats([case["values"][self.across] for case in cases])
+        x = floats([_swept(case)[self.across] for case in cases])
         marker = "o" if len(x) <= 40 else ""
         axes.plot(x, y, color=SERIES[index], marker=marker, ms=4, label=plain(label, 24))
         axes.set_xlabel(titled(self.across, self.variables, 24))
@@ -127,6 +126,10 @@ class _Sweep:
     def _note(self) -> str:
         note = f"{len(self.lines)} of the {self.total} lines are drawn; the table has every case."
         return note * (len(self.lines) < self.total)
+
+
+def _swept(case: Case) -> dict[str, float]:
+    return case.values or {}
 
 
 def _mark(axes: Axes, x: Array, y: Array, marker: str, colour: str, label: str) -> None:

@@ -10,13 +10,14 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
 from surrel.arrays import Array
-from surrel.report.cases import Case, sentences, shown_case
+from surrel.report.cases import Shown, shown_case
 from surrel.report.plots.canvas import AMBER, BLUE, GREY, Plot, plain, sheet, titled
 from surrel.report.tables import kind
 from surrel.study.runner import Findings
 from surrel.variables.collection import Variables
 from surrel.variables.fuzzy import Evidence, Fuzzy, Imprecise
 from surrel.variables.marginals import Marginal
+from surrel.words import sentences
 
 _COLUMNS, _MOST, _MOST_FOCAL = 4, 24, 200
 # A picture's size, in a cell of side 1.
@@ -43,12 +44,11 @@ def plots(findings: Findings) -> Iterator[Plot]:
     yield Plot(figure, sentences(*_notes(names, len(uncertain), variables), case.note))
 
 
-def _most_influential(names: list[str], case: Case) -> list[str]:
+def _most_influential(names: list[str], case: Shown) -> list[str]:
     weights = dict.fromkeys(names, 0.0)
-    for entry in case.analyses.values():
-        found = entry.get("sensitivities", {"random": {}, "imprecise": {}})
-        changes = {name: each["change"] for name, each in found["imprecise"].items()}
-        for name, weight in (found["random"] | changes).items():
+    for found in (answer.sensitivities for answer in case.analyses.values()):
+        changes = {name: each.change for name, each in found.imprecise.items()}
+        for name, weight in {**found.random, **changes}.items():
             weights[name] += abs(weight or 0)
     kept = sorted(names, key=lambda name: -weights[name])[:_MOST]
     return [name for name in names if name in kept]

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from surrel.analysis.answers import Answer
 from surrel.arrays import Array
-from surrel.report.cases import sentences, shown_case
+from surrel.report.cases import shown_case
 from surrel.report.plots.canvas import (
     AMBER,
     GREY,
@@ -17,26 +18,30 @@ from surrel.report.plots.canvas import (
     probability_scale,
     titled,
 )
-from surrel.report.summary import Entry
+from surrel.study.answers import Constant
 from surrel.study.runner import Findings
+from surrel.words import sentences
 
 _MOST_ANALYSES, _MOST_CONSTANTS = 3, 9
 
 
 def plots(findings: Findings) -> Iterator[Plot]:
-    if "constants" in findings.result:
-        yield _constants(findings)
+    if constants := findings.result.constants:
+        yield _constants(constants, findings)
     case = shown_case(findings.result)
     for key, draw in (("cuts", _pf_cuts), ("g_cuts", _g_cuts), ("eta", _eta)):
-        entries = [(n, e) for n, e in case.analyses.items() if _has_ends(e.get(key))]
-        for name, entry in entries[:_MOST_ANALYSES]:
-            figure, caption = draw(f":{name}" * (len(entries) > 1), entry)
+        every = {name: getattr(answer, key, None) for name, answer in case.analyses.items()}
+        names = [
+            n
+            for n, cuts in every.items()
+            if cuts is not None and np.isfinite(floats(cuts)[:, 1:]).any()
+        ]
+        for name in names[:_MOST_ANALYSES]:
+            figure, caption = draw(
+                f":{name}" * (len(names) > 1), floats(every[name]), case.analyses[name]
+            )
             source = f"From the analysis “{name}”." * (len(case.analyses) > 1)
             yield Plot(figure, sentences(caption, source, case.note))
-
-
-def _has_ends(cuts: list[list[float | None]] | None) -> bool:
-    return bool(cuts and np.isfinite(floats(cuts)[:, 1:]).any())
 
 
 def _draw_cuts(axes: Axes, cuts: Array, label: str) -> None:
@@ -50,9 +55,9 @@ def _draw_cuts(axes: Axes, cuts: Array, label: str) -> None:
     axes.set(xlabel=label, ylabel="level α", ylim=(-0.04, 1.06), yticks=[0, 0.5, 1])
 
 
-def _pf_cuts(suffix: str, entry: Entry) -> Plot:
+def _pf_cuts(suffix: str, cuts: Array, answer: Answer) -> Plot:
     figure, (axes,) = panels(f"pf-cuts{suffix}", 2.5)
-    cuts, bands = floats(entry["cuts"]), floats(entry["cuts_interval"])
+    bands = floats(getattr(answer, "cuts_interval", cuts))
     floor = probability_scale(axes.xaxis, cuts[:, 1:], 1e-10)
     cuts[:, 1:] = np.maximum(cuts[:, 1:], floor)
     axes.plot(np.maximum(bands[:, 1:], floor), bands[:, 0], "|", color=GREY, ms=10)
@@ -64,12 +69,11 @@ def _pf_cuts(suffix: str, entry: Entry) -> Plot:
     return Plot(figure, caption)
 
 
-def _g_cuts(suffix: str, entry: Entry) -> Plot:
+def _g_cuts(suffix: str, cuts: Array, answer: Answer) -> Plot:
     figure, (axes,) = panels(f"g-cuts{suffix}", 2.5)
-    cuts = floats(entry["g_cuts"])
     _draw_cuts(axes, cuts, "g")
     axes.axvline(0, color=RED, lw=1)
-    if possibility := entry["possibility"]:
+    if possibility := answer.figure().value:
         axes.axhline(possibility, color=GREY, ls="dashed", lw=1)
     caption = sentences(
         "The limit state as a fuzzy number: its range over each α-cut. The red line is g = 0.",
@@ -79,9 +83,8 @@ def _g_cuts(suffix: str, entry: Entry) -> Plot:
     return Plot(figure, caption)
 
 
-def _eta(suffix: str, entry: Entry) -> Plot:
+def _eta(suffix: str, cuts: Array, answer: Answer) -> Plot:
     figure, (axes,) = panels(f"eta{suffix}", 2.5)
-    cuts = floats(entry["eta"])
     _draw_cuts(axes, cuts, "η")
     axes.axvline(1, color=RED, lw=1)
     caption = sentences(
@@ -93,13 +96,12 @@ def _eta(suffix: str, entry: Entry) -> Plot:
     return Plot(figure, caption)
 
 
-def _constants(findings: Findings) -> Plot:
-    constants = findings.result["constants"]
+def _constants(constants: dict[str, Constant], findings: Findings) -> Plot:
     names = list(constants)[:_MOST_CONSTANTS]
     figure, every = panels("constants", 2.4, len(names), left=0.8)
     for name, axes in zip(names, every, strict=True):
-        _draw_cuts(axes, floats(constants[name]["cuts"]), titled(name, findings.plan.variables, 24))
-        axes.axvline(float(floats(constants[name]["value"])), color=GREY, ls="dashed", lw=1)
+        _draw_cuts(axes, floats(constants[name].cuts), titled(name, findings.plan.variables, 24))
+        axes.axvline(float(floats(constants[name].value)), color=GREY, ls="dashed", lw=1)
     caption = sentences(
         "The range of each constant's fit over each α-cut of the measurements. The dashed line is "
         "the fit to their centres.",

@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.estimators.proposal import search
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
@@ -66,7 +65,7 @@ class Section:
         if not names:
             return []
         steps = np.linspace(-1, 1, 5)
-        values: dict[str, Any] = dict(self.point)
+        values: dict[str, Numeric] = dict(self.point)
         scores = {}
         for name, own in zip(names, np.eye(len(names), dtype=bool)[:, :, None], strict=True):
             if name in imprecise:

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from surrel.arrays import UNBOUNDED
-from surrel.report.cases import assignments, sentences
 from surrel.report.plots.canvas import BLUE, GREY, Plot, floats, panels, plain, probability_scale
 from surrel.study.runner import Findings
+from surrel.words import assignments, sentences
 
 _MOST_OUTPUTS = 6
 
@@ -42,8 +42,8 @@ def _whose(findings: Findings) -> str:
     plan = findings.plan
     if plan.optimisation:
         return "It is that of the first limit, at the best design of each step."
-    name, first = min(plan.analyses.items(), key=lambda item: item[1].model == "possibility")
-    which = "greatest pf" if first.model in ("pf-membership", "interference") else "pf"
+    name = next(n for n, each in plan.analyses.items() if "method" in each.definition.keys)
+    which = "pf" if plan.analyses[name].definition.measure else "greatest pf"
     if not (plan.spec.sweep or len(plan.analyses) > 1 or which != "pf"):
         return ""
     where = f", at {assignments(plan.cases[0])}" if plan.spec.sweep else ""
@@ -51,10 +51,10 @@ def _whose(findings: Findings) -> str:
 
 
 def _leave_one_out(findings: Findings) -> Iterator[Plot]:
-    if not (findings.fitted and findings.cross_validated):
+    if not (findings.fitted and findings.result.surrogate):
         return
-    errors = findings.result["surrogate"]["outputs"]
-    names = sorted(errors, key=lambda name: -(errors[name]["leave_one_out_error"] or 0))
+    errors = {n: each.leave_one_out_error for n, each in findings.result.surrogate.outputs.items()}
+    names = sorted(errors, key=lambda name: -errors[name])
     shown = names[:_MOST_OUTPUTS]
     figure, every = panels("leave-one-out", 2.8, len(shown), right=0.25 + 3 * (len(shown) == 1))
     for name, axes in zip(shown, every, strict=True):
@@ -65,7 +65,7 @@ def _leave_one_out(findings: Findings) -> Iterator[Plot]:
         ends = [solved.min(), solved.max()] if len(solved) else []
         axes.plot(ends, ends, color=GREY, lw=0.8)
         axes.plot(solved, predicted, "o", color=BLUE, ms=3.5)
-        title = f"{plain(name, 14)}: error {floats(errors[name]['leave_one_out_error']):.2%}"
+        title = f"{plain(name, 14)}: error {floats(errors[name]):.2%}"
         axes.set(xlabel="from the solver", ylabel="predicted", title=title)
     caption = sentences(
         "Each run against its prediction from all the others; a perfect surrogate puts every "
