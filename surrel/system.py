@@ -9,7 +9,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 # Windows closes a job object's handle when its owner dies, and this flag then ends its members.
 _KILL_ON_JOB_CLOSE, _EXTENDED_LIMITS = 0x2000, 9
@@ -67,11 +67,13 @@ def flush_compiled_code() -> None:
         ctypes.CDLL(None).fflush(None)
 
 
-def own_group() -> dict[str, Any]:
-    """Options of `subprocess.Popen` for a process that Ctrl-C passes by."""
-    if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    return {"start_new_session": True}
+def start_apart(command: list[str], environment: dict[str, str]) -> subprocess.Popen[bytes]:
+    """A process with pipes, in a group of its own, which Ctrl-C passes by."""
+    flags, pipe = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0), subprocess.PIPE
+    return subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, env=environment, creationflags=flags,
+        start_new_session=True,
+    )  # fmt: skip
 
 
 def bind_descendants() -> None:
@@ -88,7 +90,7 @@ def bind_descendants() -> None:
 
 
 def end_group(leader: int) -> None:
-    """Kill a process that was started with `own_group`, and all that are in its group."""
+    """Kill a process that was started with `start_apart`, and all that are in its group."""
     if sys.platform != "win32":
         with contextlib.suppress(OSError):
             os.killpg(leader, signal.SIGKILL)

@@ -10,11 +10,10 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
 
 from surrel.campaign import hdf5, journal
 from surrel.campaign.lock import Lock
-from surrel.campaign.records import Run, Series
+from surrel.campaign.records import About, Run, Series
 from surrel.errors import InputError
 
 # Folds take longer as the cache grows, so they are spaced to take a fixed share of the time.
@@ -31,25 +30,25 @@ class Cache:
         self.version = 0
         """Changes whenever the content may have."""
         self._mutex, self._lock = threading.RLock(), Lock(self._beside("lock"))
-        self._index: dict[str, dict[str, Any]] = {}
+        self._index: dict[str, About] = {}
         self._loaded: dict[str, Series] = {}
         self._unfolded: set[str] = set()
         self._stamp: tuple[int, ...] | None = None
         self._offset = 0
         self._folded_at = time.monotonic()
 
-    def index(self) -> dict[str, dict[str, Any]]:
+    def index(self) -> dict[str, About]:
         """The description of each solver that has runs here, by fingerprint."""
         with self._current():
             return dict(self._index)
 
     @contextmanager
-    def reading(self, fingerprint: str, about: dict[str, Any]) -> Iterator[Series]:
+    def reading(self, fingerprint: str, about: About) -> Iterator[Series]:
         """A solver's runs, up to date, and unchanging until the block ends."""
         with self._current():
             yield self._series(fingerprint, about)
 
-    def store(self, fingerprint: str, about: dict[str, Any], runs: Sequence[Run]) -> None:
+    def store(self, fingerprint: str, about: About, runs: Sequence[Run]) -> None:
         """Add runs, all or none. They are on the disk when this returns."""
         if not runs:
             return
@@ -132,7 +131,7 @@ class Cache:
                 self._merge(entry["solver"], self._series(entry["solver"], entry["about"]), runs)
             self._offset = offset
 
-    def _series(self, fingerprint: str, about: dict[str, Any]) -> Series:
+    def _series(self, fingerprint: str, about: About) -> Series:
         if fingerprint not in self._loaded:
             series = Series(about)
             if self.path and fingerprint in self._index:

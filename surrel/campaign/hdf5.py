@@ -8,11 +8,11 @@ import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from surrel.campaign.records import Run, Series
+from surrel.campaign.records import About, Run, Series
 from surrel.errors import InputError
 from surrel.system import sync, sync_folder
 
@@ -32,11 +32,13 @@ def check_format(version: Any, path: Path) -> None:
         )
 
 
-def read_index(path: Path) -> dict[str, dict[str, Any]]:
+def read_index(path: Path) -> dict[str, About]:
     """What the file says about each solver in it, by fingerprint."""
     with _opened(path) as file:
         return {
-            fingerprint: {k: json.loads(v) if k in _JSON else v for k, v in group.attrs.items()}
+            fingerprint: cast(
+                About, {k: json.loads(v) if k in _JSON else v for k, v in group.attrs.items()}
+            )
             for fingerprint, group in file["solvers"].items()
         }
 

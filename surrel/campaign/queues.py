@@ -179,7 +179,7 @@ def _ask(*command: str) -> tuple[bool, str]:
 
 def _job_options(
     settings: RunSettings, queue: QueueSettings, logs: Path, security: Any
-) -> dict[str, Any]:
+) -> dict[str, object]:
     # Dask's own log option does not quote the path.
     output = ["-j oe", f'-o "{logs}/"']
     if settings.slurm:

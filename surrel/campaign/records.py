@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -45,18 +45,28 @@ class Run(NamedTuple):
         return tuple(line.removeprefix(NOTE) for line in lines if line.startswith(NOTE))
 
 
+class About(TypedDict):
+    """What a cache stores of a solver; docs/reference/cache.md explains the keys."""
+
+    kind: str
+    source: str
+    recipe: str
+    inputs: list[str]
+    readers: dict[str, str]
+
+
 @dataclass
 class Series:
     """The runs of one solver fingerprint, one for each point."""
 
-    about: dict[str, Any]
+    about: About
     runs: dict[Point, Run] = field(default_factory=dict)
     first_good: float = math.inf
     """The batch of the earliest good run."""
     last_batch: int = 0
 
     @staticmethod
-    def describe(solver: Solver) -> dict[str, Any]:
+    def describe(solver: Solver) -> About:
         source = getattr(solver.settings, solver.settings.kind)
         return {
             "kind": solver.settings.kind,

@@ -75,7 +75,7 @@ def _about(series: Series) -> dict[str, Any]:
     count = Counter(run.status for run in runs)
     last = datetime.fromtimestamp(series.last_batch / 1e9, UTC)
     return {
-        **{key: series.about[key] for key in ("kind", "source", "inputs")},
+        **{key: value for key, value in series.about.items() if key not in ("recipe", "readers")},
         "outputs": list(series.about["readers"]),
         "runs": count[GOOD] + count[FAILED],
         **{status: count[status] for status in (GOOD, FAILED, PENDING)},

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
 
 MAX_LENGTH = 20_000
@@ -118,20 +118,20 @@ class Expression:
     def is_inequality(self) -> bool:
         return self.program[-1] in _BELOW + _ABOVE
 
-    def size(self, values: Mapping[str, Any]) -> float:
+    def size(self, values: Mapping[str, Numeric]) -> float:
         """The larger side of an inequality, against which its slack is small or not."""
         return float(np.abs(_execute(self.program[:-1], values)).max())
 
-    def slack(self, values: Mapping[str, Any]) -> Array:
+    def slack(self, values: Mapping[str, Numeric]) -> Array:
         """How well an inequality holds: positive where it does."""
         left, right = _execute(self.program[:-1], values)
         return right - left if self.program[-1] in _BELOW else left - right
 
-    def __call__(self, values: Mapping[str, Any]) -> Array:
+    def __call__(self, values: Mapping[str, Numeric]) -> Array:
         return _execute(self.program, values)[0]
 
 
-def _execute(program: Program, values: Mapping[str, Any]) -> list[Array]:
+def _execute(program: Program, values: Mapping[str, Numeric]) -> list[Array]:
     stack: list[Any] = []
     with np.errstate(all="ignore"):
         for step in program:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surrel.arrays import Numeric
 from surrel.expressions import NUMBERS, Call, Expression
 
 NUMBER, NAME = "number", "name"
@@ -85,7 +86,7 @@ class Graph:
         nodes = (self.nodes[index] for index, _ in self._schedule(tuple(roots)))
         return [node.content for node in nodes if node.operation == NAME]
 
-    def evaluate(self, roots: Sequence[int], values: Mapping[str, Any]) -> list[Any]:
+    def evaluate(self, roots: Sequence[int], values: Mapping[str, Numeric]) -> list[Any]:
         """The value of each root, from a number or an array for each name."""
         found: dict[int, Any] = {}
         with np.errstate(all="ignore"):

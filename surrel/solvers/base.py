@@ -161,7 +161,7 @@ class Solver:
                 raise InputError(f"'{name}' is neither a variable nor a solver output; {hint}")
 
 
-def write_inputs(point: Mapping[str, Any], folder: Path) -> None:
+def write_inputs(point: Mapping[str, object], folder: Path) -> None:
     (folder / "inputs.json").write_text(json.dumps(point, indent=1) + "\n", encoding="ascii")
 
 

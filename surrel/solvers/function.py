@@ -74,7 +74,7 @@ class FunctionSolver(Solver):
         columns = {name: np.array([point[name] for point in points]) for name in self.inputs}
         return [self.judge(row) for row in _rows(self._call(columns, folder), len(points))]
 
-    def _call(self, arguments: Mapping[str, Any], folder: Path) -> Any:
+    def _call(self, arguments: Mapping[str, object], folder: Path) -> Any:
         assert self.function is not None
         try:
             return self.function(**arguments)

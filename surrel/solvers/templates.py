@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import jinja2
 from jinja2 import meta, nodes
@@ -27,7 +26,7 @@ def _whole_range(*limits: float) -> range:
 
 
 _MATH = "sqrt exp log log10 sin cos tan asin acos atan atan2 hypot radians degrees floor ceil pi"
-_HELPERS: dict[str, Any] = {
+_HELPERS: dict[str, object] = {
     **{name: getattr(math, name) for name in _MATH.split()},
     "abs": abs,
     "min": min,

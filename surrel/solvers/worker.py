@@ -46,13 +46,10 @@ class Worker:
         self._scratch = str(Path(tempfile.gettempdir(), f"surrel-worker-{uuid.uuid4().hex}"))
         self._stopping, self._stopped = threading.Lock(), False
         own = dict.fromkeys(_THREAD_VARIABLES, str(threads)) | {SCRATCH: self._scratch}
-        self._process = subprocess.Popen(
+        self._process = system.start_apart(
             [sys.executable, "-c", _START, str(os.getpid()), *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
             # Without the encoding, a Python solver that prints σ fails on Windows.
-            env={"PYTHONIOENCODING": "utf-8", **os.environ, **own},
-            **system.own_group(),
+            {"PYTHONIOENCODING": "utf-8", **os.environ, **own},
         )
         self._replies: queue.Queue[Any] = queue.Queue()
         threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()

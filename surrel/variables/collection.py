@@ -4,13 +4,12 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.errors import InputError
 from surrel.expressions import NAME
 from surrel.schema import located
@@ -31,7 +30,7 @@ def check_name(name: str) -> None:
 
 
 def read_variables(
-    entries: Mapping[str, Any], correlation: Sequence[Correlation], folder: Path
+    entries: Mapping[str, object], correlation: Sequence[Correlation], folder: Path
 ) -> "Variables":
     if len(entries) > MAX_VARIABLES:
         raise InputError(f"variables: at most {MAX_VARIABLES} are supported, not {len(entries)}")
@@ -179,7 +178,7 @@ class Variables:
             columns = self.factor @ columns
         return dict(zip(self.random, columns, strict=True))
 
-    def complete(self, values: Values, scores: Values) -> dict[str, Any]:
+    def complete(self, values: Values, scores: Values) -> dict[str, Numeric]:
         """`values`, with the dependent variables added."""
         full = dict(values)
         with np.errstate(all="ignore"):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from surrel.arrays import Array
+from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
 from surrel.expressions.graph import Graph
@@ -18,7 +18,7 @@ from surrel.variables import fuzzy, marginals, tables
 from surrel.variables.fuzzy import Fuzzy, Imprecise
 from surrel.variables.marginals import Marginal
 
-Values = Mapping[str, Any]
+Values = Mapping[str, Numeric]
 _MOMENT_KEYS = ("mean", "std", "cov", "lower", "upper")
 
 # Standard variables, from a normal score, and the laws that are formulas in one of them.
@@ -37,7 +37,7 @@ _LAWS = {
 }
 
 
-def named_scores(scores: Values) -> dict[str, Any]:
+def named_scores(scores: Values) -> dict[str, Numeric]:
     """The standard variables that `Definition.formula` refers to."""
     return {f"{key} of {n}": at(z) for n, z in scores.items() for key, at in _STANDARD.items()}
 
@@ -161,7 +161,7 @@ class Definition:
         return marginal
 
 
-def _named_law(name: str, given: dict[str, Any], check: bool) -> Marginal:
+def _named_law(name: str, given: dict[str, Numeric], check: bool) -> Marginal:
     if check:
         signed = name in ("normal", "gumbel")
         for key, value in given.items():
@@ -177,7 +177,7 @@ def _named_law(name: str, given: dict[str, Any], check: bool) -> Marginal:
     return getattr(marginals, name)(**given)
 
 
-def _scipy_law(law: Any, given: dict[str, Any]) -> Any:
+def _scipy_law(law: Any, given: dict[str, Numeric]) -> Any:
     if not isinstance(law, str):
         if given or isinstance(getattr(law, "dist", None), stats.rv_discrete):
             raise InputError("pass a continuous SciPy distribution with its parameters set")
