@@ -67,7 +67,8 @@ class Result(Mapping[str, Any]):
     """The content of result.json, as a mapping, with shortcuts to the first analysis."""
 
     def __init__(self, findings: Findings) -> None:
-        self._findings, self._json = findings, to_json(findings.result)
+        self._findings = findings
+        self._json: dict[str, Any] = to_json(findings.result)
 
     def __getitem__(self, key: str) -> Any:
         return self._json[key]
@@ -84,7 +85,8 @@ class Result(Mapping[str, Any]):
 
     @property
     def pf(self) -> float | None:
-        return self._first("pf")
+        pf: float | None = self._first("pf")
+        return pf
 
     @property
     def pf_interval(self) -> tuple[float, float]:

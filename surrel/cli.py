@@ -23,7 +23,8 @@ _set = click.option(
 def _command(name: str) -> Callable[..., int]:
     from surrel import commands
 
-    return getattr(commands, name)
+    command: Callable[..., int] = getattr(commands, name)
+    return command
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

@@ -82,7 +82,7 @@ class Cluster:
             raise Stopped if self._stopped.is_set() else self._fault(error) from None
         for name, data in files.items():
             put(folder, name, data)
-        return outcomes
+        return list(outcomes)
 
     def stop(self) -> None:
         if self._stopped.is_set():

@@ -72,7 +72,7 @@ class Processes:
         worker = self._take()
         try:
             timeout = self._solver.settings.timeout
-            return worker.call("run", points, folder, timeout=timeout, log=folder)
+            return list(worker.call("run", points, folder, timeout=timeout, log=folder))
         except RunFailed as failure:
             return [Outcome(reason=str(failure))] * len(points)
         finally:

@@ -112,7 +112,9 @@ def _system(fit: Fit, event: Event, options: Options) -> tuple[float, Plane, Arr
 
     def margin(u: Array) -> Array:
         margins = betas - u @ directions.T
-        return np.min([margins[:, list(modes)].max(axis=1) for modes in event.cut_sets], axis=0)
+        return np.asarray(
+            np.min([margins[:, list(modes)].max(axis=1) for modes in event.cut_sets], axis=0)
+        )
 
     flat = Event([""] * directions.shape[1], margin)
     pf = importance(flat, Options(0.002, options.seed, max_samples=2**20)).pf or 0.0

@@ -28,7 +28,7 @@ def curvatures(event: Event, point: DesignPoint) -> Array:
     hessian = np.diag(bends[:count])
     for (i, j), bend in zip(pairs, bends[count:], strict=True):
         hessian[i, j] = hessian[j, i] = (bend - bends[i] - bends[j]) / 2
-    return np.linalg.eigvalsh(hessian) / np.linalg.norm(point.gradient)
+    return np.asarray(np.linalg.eigvalsh(hessian) / np.linalg.norm(point.gradient))
 
 
 def second_order(beta: float, kappa: Array) -> dict[str, float]:

@@ -106,7 +106,7 @@ def _line_search(event: Event, point: DesignPoint, step: Array, multiplier: floa
     for halvings in range(7 if event.expensive else 16):
         u = point.u + step / 2**halvings
         if u @ u / 2 + penalty * abs(evaluate(event, u)[0]) < start:
-            return u
+            return np.asarray(u)
     return point.u
 
 

@@ -16,14 +16,14 @@ def sigma(gamma: float) -> float:
 
     def objective(sigma: float) -> float:
         def probability_gap(x: float) -> float:
-            return ((x - xlogy(x, -x) + 1) / 2 - ndtr(x / sigma) + ndtr(-1 / sigma)) ** 2
+            return float(((x - xlogy(x, -x) + 1) / 2 - ndtr(x / sigma) + ndtr(-1 / sigma)) ** 2)
 
         def possibility_gap(x: float) -> float:
-            return (2 * ndtr(x / sigma) - max(1 + x, 0)) ** 2
+            return float((2 * ndtr(x / sigma) - max(1 + x, 0)) ** 2)
 
         f = quad(probability_gap, -1, 0)[0] + ndtr(-1 / sigma)
         g = quad(possibility_gap, -1, 0)[0] + quad(possibility_gap, -10, -1)[0]
-        return gamma * f + (1 - gamma) * g
+        return float(gamma * f + (1 - gamma) * g)
 
     # The paper works with three decimals, and its examples follow from those.
     return round(float(minimize_scalar(objective, bounds=(0.1, 1), method="bounded").x), 3)

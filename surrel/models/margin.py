@@ -65,11 +65,11 @@ class Margin:
             return np.empty((size, 0))
         u = ndtri(uniforms(size, self.dimension, np.random.default_rng(0)))
         if not self.responses.expensive:
-            return u * np.resize([1.0, 1.6, 2.5], size)[:, None]
+            return np.asarray(u * np.resize([1.0, 1.6, 2.5], size)[:, None])
         # So few samples must see wide cuts and ordinary values.
         u = np.full_like(u, -2.0)
         u[:, : len(self.problem.variables.random)] = [[0.0], [1.0]]
-        return u
+        return np.asarray(u)
 
     @property
     def evaluations(self) -> int:

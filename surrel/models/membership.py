@@ -122,7 +122,7 @@ class _Sample:
         # Where no sample fails, the distance to failure still ranks the positions.
         pf = (expit(-margins / _BLUR) @ self.weights) + 1e-300
         ranks = -np.log(pf) + np.where(pf < 1e-299, margins.min(axis=1), 0)
-        return self.margin.reduction.sense * ranks.reshape(1, *columns[0].shape)
+        return np.asarray(self.margin.reduction.sense * ranks.reshape(1, *columns[0].shape))
 
     def is_best(self, position: Array) -> bool:
         fixed = self.margin.at(self.box, dict(zip(self.names, position, strict=True)))

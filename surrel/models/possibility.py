@@ -33,7 +33,7 @@ class Cuts:
     def __init__(self, problem: Problem, responses: Responses, rough: bool = False) -> None:
         self.problem, self.responses, self.rough = problem, responses, rough
         self.intervals = [n for n in problem.variables.imprecise if n not in problem.fuzzy]
-        self._plans: Callable[..., Any] = cache(self._plan)
+        self._plans: Callable[..., BoxSearch] = cache(self._plan)
 
     def box(
         self, levels: Array, held: Mapping[str, Numeric] | None = None, scale: Any = None
@@ -125,7 +125,7 @@ class Cuts:
         """The possibility with each of these variables held at its value, one at a time."""
         known = copy(self)
         adapted = self.search().adapted(self.problem, self.problem.variables.imprecise)
-        known._plans, known.rough = (lambda *_: adapted), True
+        known._plans, known.rough = (lambda *_: adapted or self.search()), True
         names, values = map(np.array, zip(*cases, strict=True))
         return known.possibility({name: np.where(names == name, values, np.nan) for name in names})
 

@@ -151,10 +151,10 @@ def _in_cut(variable: Imprecise, level: Any, score: Array, linear: bool) -> Arra
     lower, upper = variable.cut(level)
     width, below = upper - lower, ndtr(score)
     if not linear:
-        return lower + width * below
+        return np.asarray(lower + width * below)
     left, right = np.maximum(variable.nominal - lower, 0), np.maximum(upper - variable.nominal, 0)
     rising, falling = np.sqrt(below * width * left), np.sqrt(ndtr(-score) * width * right)
-    return np.where(below * width < left, lower + rising, upper - falling)
+    return np.asarray(np.where(below * width < left, lower + rising, upper - falling))
 
 
 def second_moment(reduction: Reduction) -> Reduction:

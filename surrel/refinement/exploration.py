@@ -112,7 +112,7 @@ class Exploration:
         while len(table) and (gains := (table & unseen).sum(axis=1)).max() > gain:
             picks.append(int(gains.argmax()))
             unseen &= ~table[picks[-1]]
-        return candidates[usable][picks]
+        return np.asarray(candidates[usable][picks])
 
     def _scaled(self, points: Array) -> Array:
         return self.domain.scaled(points, self.reach)
@@ -137,7 +137,7 @@ def _inside(points: Array, tips: Array, curvatures: Array | float) -> Array:
     depths = np.linalg.norm(tips, axis=1) + 1e-12
     along = points @ tips.T / depths
     aside = (points**2).sum(axis=1)[:, None] - along**2
-    return along - curvatures * aside > depths
+    return np.asarray(along - curvatures * aside > depths)
 
 
 def _directions(dimension: int) -> tuple[Array, Array]:

@@ -86,7 +86,7 @@ class NominalMargin:
 
     def __call__(self, inputs: Array, outputs: Mapping[str, Array]) -> Array:
         pieces = np.array(self._pieces(inputs, outputs))
-        return self.problem.pieces.combine(list(pieces / self._scales[:, None]))
+        return np.asarray(self.problem.pieces.combine(list(pieces / self._scales[:, None])))
 
 
 class FittedRuns:

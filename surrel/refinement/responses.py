@@ -34,7 +34,9 @@ class Predicted(Responses):
         return {n: (b.low if self.side == PESSIMISTIC else b.high).reshape(shape) for n, b in bands}
 
     def g(self, problem: Problem, values: Values) -> Array:
-        return problem.pieces.combine(self.pieces(problem, values, problem.pieces.nodes))
+        return np.asarray(
+            problem.pieces.combine(self.pieces(problem, values, problem.pieces.nodes))
+        )
 
     def pieces(self, problem: Problem, values: Values, nodes: Sequence[int]) -> list[Array]:
         graph, (x, shape) = problem.pieces.graph, self.fitted.points(values)
@@ -66,7 +68,7 @@ class Predicted(Responses):
             for value in (low, high, (low + mean) / 2, (high + mean) / 2):
                 reached = extreme(reached, graph.evaluate([node], {**centre, name: value})[0])
             edge = edge + np.where(np.isinf(g), 0, reached - g)
-        return edge
+        return np.asarray(edge)
 
     def _overruled(self, g: Array, least: Array, most: Array) -> Array:
         """Where the solver fails, g is unknown; or, if the user says so, the structure fails."""

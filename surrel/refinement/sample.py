@@ -106,7 +106,7 @@ class WeightedSample:
         half = np.where(self.mid >= 0, self.mid - self.low, self.high - self.mid) / _CANCELLING
         with np.errstate(all="ignore"):
             chance = np.nan_to_num(ndtr(-2 * np.abs(self.mid) / half))
-        return self.weights * chance * (self.runnable[0] >= 1)
+        return np.asarray(self.weights * chance * (self.runnable[0] >= 1))
 
     def suspects(self) -> Array:
         """The weight of each sample that fails only if the surrogate is far off."""
@@ -129,4 +129,4 @@ def resample(weights: Array, count: int, generator: np.random.Generator) -> Arra
     """Rows drawn evenly by weight, with repeats."""
     cumulative = np.cumsum(weights)
     spots = (np.arange(count) + generator.random()) / count * cumulative[-1]
-    return np.minimum(np.searchsorted(cumulative, spots), len(weights) - 1)
+    return np.asarray(np.minimum(np.searchsorted(cumulative, spots), len(weights) - 1))

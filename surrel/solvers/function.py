@@ -131,7 +131,8 @@ class Script:
         sys.modules.setdefault(path.stem, module)
         try:
             exec(compile(self.bundle.contents[self.file], path, "exec"), vars(module))
-            return getattr(module, self.name)
+            found: Callable[..., Any] = getattr(module, self.name)
+            return found
         except (Exception, SystemExit) as error:
             lines = "".join(traceback.format_exception(error, limit=-2)[1:]).rstrip()
             raise SolverError(f"{self.path} cannot be imported:\n{lines}") from None
@@ -151,7 +152,7 @@ class Script:
 
         worker = Worker(self, threads=1)
         try:
-            return worker.call("inspect")
+            return Parameters(*worker.call("inspect"))
         except RunFailed as failure:
             raise SolverError(f"{self.path} cannot be imported: {failure}") from None
         finally:

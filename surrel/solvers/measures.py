@@ -40,7 +40,7 @@ def _length(rows: Array) -> Array:
     unit = np.abs(rows).max(axis=1, keepdims=True)  # squares of 1e-200 would vanish
     scaled = rows / np.where(unit > 0, unit, 1.0)
     square = (np.abs(scaled) ** 2).sum(axis=1) + np.abs((scaled**2).sum(axis=1))
-    return unit[:, 0] * np.sqrt(square / 2)
+    return np.asarray(unit[:, 0] * np.sqrt(square / 2))
 
 
 def _principal(rows: Array, component: str) -> Array:

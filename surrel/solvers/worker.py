@@ -116,7 +116,7 @@ def _send(pipe: IO[bytes], message: Any) -> None:
 
 def pack(target: Any) -> bytes:
     try:
-        return cloudpickle.dumps(target)
+        return bytes(cloudpickle.dumps(target))
     except Exception as error:
         raise InputError(
             f"solver.python cannot be sent to a worker process ({error}); create such objects "
@@ -149,7 +149,7 @@ def _signal(processes: list[psutil.Process], how: str) -> None:
 
 def _is_running(process: psutil.Process) -> bool:
     try:
-        return process.status() != psutil.STATUS_ZOMBIE
+        return bool(process.status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
         return False
 

@@ -129,7 +129,9 @@ class Calibration:
         """Those that describe the result: where the cuts jump, if they do."""
         steps = [each.steps[1:] for each in self.observations if each.steps is not None]
         levels = np.unique(np.concatenate(steps).round(12)) if steps else np.linspace(0, 1, 5)
-        return levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))]
+        return np.asarray(
+            levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))]
+        )
 
     def _values(self, constants: Array) -> dict[str, Numeric]:
         fitted = dict(zip(self.spec.constants, constants.T[:, :, None], strict=True))

@@ -35,7 +35,7 @@ class LeastSquares:
         """By the constants in units of their scale."""
         steps = np.diag(self._step * self.scale)
         ahead, behind = np.split(self.model(constants + np.vstack([steps, -steps])), 2)
-        return np.nan_to_num((ahead - behind).T / (2 * self._step))
+        return np.asarray(np.nan_to_num((ahead - behind).T / (2 * self._step)))
 
     def fit(self, observed: Array, start: Array | None = None) -> Array:
         size = float(np.abs(observed).max()) or 1.0
@@ -49,10 +49,12 @@ class LeastSquares:
             gtol=1e-14,
             max_nfev=40 if self.noisy else 200,
         )
-        return found.x * self.scale
+        return np.asarray(found.x * self.scale)
 
     def _misfits(self, constants: Array, observed: Array) -> Array:
-        return np.nan_to_num(((self.model(constants) - observed) ** 2).sum(axis=1), nan=np.inf)
+        return np.asarray(
+            np.nan_to_num(((self.model(constants) - observed) ** 2).sum(axis=1), nan=np.inf)
+        )
 
     def centre_on(self, observed: Array, ranges: Array | None) -> Array:
         """Fit, also from other valleys of the misfit within `ranges`; later fits start there."""
@@ -86,7 +88,9 @@ class LeastSquares:
             for j, step in enumerate(np.diag(1e-2 * self.scale)):
                 change = self._jacobian(constants + step) - self._jacobian(constants - step)
                 hessian[j] += residuals @ change / 2e-2
-        return self.scale[:, None] * (np.linalg.pinv(np.nan_to_num(hessian)) @ jacobian.T)
+        return np.asarray(
+            self.scale[:, None] * (np.linalg.pinv(np.nan_to_num(hessian)) @ jacobian.T)
+        )
 
     def extremes(self, lower: Array, upper: Array) -> list[tuple[Extreme, Extreme]]:
         """For each constant, the fits at which it is least and greatest."""

@@ -30,7 +30,7 @@ def design(kind: str, dimension: int, size: int, seed: int) -> Array:
         return _latin_hypercube(dimension, size, seed)
     if kind == "sobol":
         net = qmc.Sobol(dimension, seed=seed).random_base2(max(size - 1, 1).bit_length())
-        return 2 * net[:size] - 1
+        return np.asarray(2 * net[:size] - 1)
     if dimension > 100:
         raise InputError(f'{kind} takes at most 100 inputs, not {dimension}; use "lhs"')
     if kind == "box-behnken":
@@ -47,7 +47,7 @@ def _latin_hypercube(dimension: int, size: int, seed: int) -> Array:
     engine = qmc.LatinHypercube(dimension, seed=seed)
     trials = [engine.random(size) for _ in range(60 if 1 < size <= 200 else 1)]
     best = trials[0] if len(trials) == 1 else max(trials, key=lambda trial: pdist(trial).min())
-    return 2 * best - 1
+    return np.asarray(2 * best - 1)
 
 
 def _composite(kind: str, dimension: int) -> Array:

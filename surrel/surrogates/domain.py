@@ -92,7 +92,9 @@ class Domain:
         """False for points far beyond every likely value, as those in other units are."""
         (lower, upper), margin = self._farthest, 3 * np.ptp(self.bounds, axis=0)
         least = np.where(lower > 0, np.maximum(lower - margin, lower / 10), lower - margin)
-        return np.all(((points >= least) & (points <= upper + margin)) | ~self.varying, axis=1)
+        return np.asarray(
+            np.all(((points >= least) & (points <= upper + margin)) | ~self.varying, axis=1)
+        )
 
     def _extent(self, reach: float) -> Array:
         ends = np.outer([-1.0, 1.0], np.ones(self.dimension))
@@ -119,7 +121,7 @@ class Domain:
     @property
     def varying(self) -> Array:
         """Which inputs are not constant."""
-        return self.bounds[0] < self.bounds[1]
+        return np.asarray(self.bounds[0] < self.bounds[1])
 
     @property
     def ends(self) -> Array:
@@ -146,4 +148,4 @@ def _even(marginal: Marginal, t: Array, reach: float) -> Array:
     lower, inner_lower, inner_upper, upper = marginal.at(np.array([-reach, -1, 1, reach]))
     if upper - lower > 0.72 * reach * (inner_upper - inner_lower):
         return reach * t
-    return marginal.score(np.interp(t, (-1, 1), (lower, upper)))
+    return np.asarray(marginal.score(np.interp(t, (-1, 1), (lower, upper))))

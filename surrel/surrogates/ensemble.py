@@ -60,7 +60,9 @@ class Ensemble:
         return sum(len(member.kriging.x) for member in self.members)
 
     def mean(self, x: Array) -> Array:
-        return np.sum([member.weight * member.mean(x) for member in self.members], axis=0)
+        return np.asarray(
+            np.sum([member.weight * member.mean(x) for member in self.members], axis=0)
+        )
 
     def band(self, x: Array) -> Band:
         """About 95% at each point, for the members' own errors and their disagreement."""
@@ -85,7 +87,7 @@ class Ensemble:
 
     def leave_one_out(self) -> Array:
         parts = [m.weight * m.warp.inverse(m.kriging.leave_one_out[0]) for m in self.members]
-        return np.sum(parts, axis=0)
+        return np.asarray(np.sum(parts, axis=0))
 
 
 def fit_ensemble(x: Array, y: Array, bounds: Array, warped: bool = True) -> Ensemble:

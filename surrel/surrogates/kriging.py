@@ -49,7 +49,7 @@ class Kernel:
         products = (np.sqrt(self.quadratic) * a) @ b[: a.shape[1]]
         products *= products
         matrix += products
-        return matrix
+        return np.asarray(matrix)
 
     def __call__(self, a: Array, b: Array) -> Array:
         return self.matrix(a, self.factors(a), features(b))
@@ -58,7 +58,7 @@ class Kernel:
         squares = a.T * a.T
         s, fourth = squares.sum(axis=0), (squares * squares).sum(axis=0)
         trend = self.offset + s * (self.linear + self.quadratic * s) + self.squares * fourth
-        return self.local + trend
+        return np.asarray(self.local + trend)
 
 
 def features(x: Array) -> Array:
@@ -91,7 +91,7 @@ def cholesky(matrix: Array) -> Array:
         shifted = matrix + np.diag(jitter * np.diag(matrix))
         factor, failed = dpotrf(shifted, lower=True, overwrite_a=True)
         if not failed:
-            return factor
+            return np.asarray(factor)
     raise np.linalg.LinAlgError("the kernel matrix is not finite")
 
 
@@ -133,7 +133,7 @@ class Kriging:
 
     def covariance(self, x: Array) -> Array:
         white = self.kernel(x, self.x) @ self._whiten.T
-        return self.kernel(x, x) - white @ white.T
+        return np.asarray(self.kernel(x, x) - white @ white.T)
 
     @cached_property
     def leave_one_out(self) -> tuple[Array, Array]:

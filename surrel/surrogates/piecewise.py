@@ -30,7 +30,7 @@ class Piecewise:
         return self.whole.size + sum(piece.size for piece in self.pieces)
 
     def _governing(self, values: Sequence[Array] | Array) -> Array:
-        return np.min(values, axis=0) if self.sign > 0 else np.max(values, axis=0)
+        return np.asarray(np.min(values, axis=0) if self.sign > 0 else np.max(values, axis=0))
 
     def mean(self, x: Array) -> Array:
         return self._governing([piece.mean(x) for piece in self.pieces])

@@ -60,7 +60,9 @@ class SurrogateType:
 
         def in_blocks(x: Array) -> Array:
             blocks = np.array_split(self.coordinates(domain, x), len(x) // _BLOCK + 1)
-            return mean + std * np.concatenate([np.ravel(predict(block)) for block in blocks])
+            return np.asarray(
+                mean + std * np.concatenate([np.ravel(predict(block)) for block in blocks])
+            )
 
         return in_blocks
 
@@ -80,7 +82,7 @@ def _surface(name: str, squares: bool, products: bool) -> SurrogateType:
         from sklearn.preprocessing import PolynomialFeatures
 
         if products:
-            return PolynomialFeatures(2, interaction_only=not squares).fit_transform(x)
+            return np.asarray(PolynomialFeatures(2, interaction_only=not squares).fit_transform(x))
         return np.column_stack([np.ones(len(x)), x, *[x**2] * squares])
 
     def train(x: Array, y: Array, weights: Array | None, _: Domain) -> Predict:
@@ -116,7 +118,7 @@ def _own(regressor: Regressor, x: Array, y: Array, *_: object) -> Predict:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            model = clone(regressor, safe=False)
+            model: Regressor = clone(regressor, safe=False)
             model.fit(x, y)
             model.predict(x[:1])
     except Exception as error:

@@ -16,7 +16,7 @@ class Scaling:
 
     def __call__(self, x: Array) -> Array:
         lower, upper = self._stretched(self.bounds)
-        return (self._stretched(x) - (lower + upper) / 2) * (2 / (upper - lower))
+        return np.asarray((self._stretched(x) - (lower + upper) / 2) * (2 / (upper - lower)))
 
     def _stretched(self, x: Array) -> Array:
         if not self.logs:
@@ -51,4 +51,4 @@ class Warp:
         """The inverse, but straight beyond the values `seen`: the asymptote is only a guess."""
         edge = seen.min() if self.bend > 0 else seen.max()
         inside = np.maximum(t, edge) if self.bend > 0 else np.minimum(t, edge)
-        return self.inverse(inside) + self.std * np.exp(self.bend * edge) * (t - inside)
+        return np.asarray(self.inverse(inside) + self.std * np.exp(self.bend * edge) * (t - inside))

@@ -174,7 +174,8 @@ def _named_law(name: str, given: dict[str, Numeric], check: bool) -> Marginal:
             raise InputError("cov needs a mean other than 0; give std instead")
     if "cov" in given:
         given["std"] = given.pop("cov") * np.abs(given["mean"])
-    return getattr(marginals, name)(**given)
+    law: Marginal = getattr(marginals, name)(**given)
+    return law
 
 
 def _scipy_law(law: Any, given: dict[str, Numeric]) -> Any:

@@ -32,7 +32,7 @@ def nataf_factor(marginals: Mapping[str, Marginal], pairs: Sequence[Correlation]
             "these correlations contradict each other (their matrix is not positive definite); "
             "weaken some"
         )
-    return (vectors * np.sqrt(roots)) @ vectors.T
+    return np.asarray((vectors * np.sqrt(roots)) @ vectors.T)
 
 
 def _score_correlation(

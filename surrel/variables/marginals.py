@@ -133,7 +133,7 @@ def from_tails(ppf: Map, isf: Map, cdf: Map, sf: Map) -> Marginal:
 
 
 def _score(below: Any, above: Any) -> Array:
-    return np.where(below < above, ndtri(below), -ndtri(above))
+    return np.asarray(np.where(below < above, ndtri(below), -ndtri(above)))
 
 
 def truncated(parent: Marginal, lower: Any, upper: Any) -> Marginal:
@@ -142,7 +142,7 @@ def truncated(parent: Marginal, lower: Any, upper: Any) -> Marginal:
     def at(z: Any) -> Array:
         p, q = ndtr(z), ndtr(-z)
         inner = _score(q * ndtr(a) + p * ndtr(b), q * ndtr(-a) + p * ndtr(-b))
-        return np.clip(parent.at(inner), lower, upper)
+        return np.asarray(np.clip(parent.at(inner), lower, upper))
 
     def score(x: Any) -> Array:
         z = np.clip(parent.score(x), a, b)
@@ -152,7 +152,7 @@ def truncated(parent: Marginal, lower: Any, upper: Any) -> Marginal:
 
 
 def _mass(a: Any, b: Any) -> Array:
-    return np.where(a > 0, ndtr(-a) - ndtr(-b), ndtr(b) - ndtr(a))
+    return np.asarray(np.where(a > 0, ndtr(-a) - ndtr(-b), ndtr(b) - ndtr(a)))
 
 
 def tabulated(edges: Array, masses: Array) -> Marginal:

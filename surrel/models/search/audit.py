@@ -89,11 +89,13 @@ def _by_bounds(
     u, weights = _sample(outer, dimension, generator)
     usual = search.signs(boxes(u))
     _, best, lower = search.prove(boxes(u))
-    fails = (lambda values: values < 0) if search.sense > 0 else (lambda values: values > 0)
+
+    def fails(values: Array) -> Array:
+        return search.sense * values < 0
+
     missed = fails(np.minimum(best, usual)) != fails(usual)
     unproven = (best >= 0) & (lower < -_ROUND_OFF) & (fails(best) == (search.sense < 0))
-    masses = (float(weights[each].sum()) for each in (missed, unproven, fails(best)))
-    return tuple(masses)  # type: ignore[return-value]
+    return float(weights @ missed), float(weights @ unproven), float(weights @ fails(best))
 
 
 def _by_search(

@@ -108,9 +108,11 @@ class BoxSearch:
         shape = np.broadcast_shapes((box.size,), *map(np.shape, pieces))
         rows = scaled(pieces, box.threshold, self._of(self.nodes), self.sense, shape)
         if len(rows) == 1:
-            return rows[0]
+            return np.asarray(rows[0])
         row = dict(zip(self.nodes, rows, strict=True))
-        return np.min([np.max([row[n] for n in each.term], axis=0) for each in self.terms], axis=0)
+        return np.asarray(
+            np.min([np.max([row[n] for n in each.term], axis=0) for each in self.terms], axis=0)
+        )
 
     def at(self, box: Box, positions: Mapping[str, Numeric]) -> Array:
         values = self.problem.variables.complete(box.at(positions), box.scores)
@@ -126,7 +128,7 @@ class BoxSearch:
                 near = _matters(values, found.min(axis=0), term.reach)
                 if len(rows := np.flatnonzero(near)):
                     values[rows] = term.search(box.rows(rows), own).values
-        return found.min(axis=0)
+        return np.asarray(found.min(axis=0))
 
     def least(self, box: Box, effort: Effort | None = None, in_units: bool = False) -> Least:
         """Without an `effort`, exact only near zero. `in_units` takes the scale out again."""

@@ -98,7 +98,7 @@ class Descent:
         for j, candidates in changes.items():
             self.positions[j, each] = np.broadcast_to(candidates, shape)[pick, each]
         self.values[:, each] = values[:, pick, each]
-        return better
+        return np.asarray(better)
 
     def _search(self, effort: Effort) -> None:
         free, generator = self.free, np.random.default_rng(0)
@@ -185,8 +185,8 @@ def _is_ordinary(values: Array) -> Array:
 
 
 def greatest(values: Array) -> Array:
-    return values[0] if len(values) == 1 else values.max(axis=0)
+    return np.asarray(values[0] if len(values) == 1 else values.max(axis=0))
 
 
 def _soft_greatest(values: Array) -> Array:
-    return np.logaddexp.reduce(values / _SOFTNESS, axis=0)
+    return np.asarray(np.logaddexp.reduce(values / _SOFTNESS, axis=0))
