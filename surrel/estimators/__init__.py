@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from surrel.estimators import approximations
+from surrel.estimators.directional import directional
 from surrel.estimators.event import Estimate, Estimator, Event, Options
 from surrel.estimators.importance import importance
+from surrel.estimators.line import line
 from surrel.estimators.monte_carlo import monte_carlo
 from surrel.estimators.strata import count_strata, enumerate_strata
 from surrel.estimators.subset import subset
@@ -30,6 +32,8 @@ ESTIMATORS = {
         Estimator("monte-carlo", monte_carlo),
         Estimator("importance", importance),
         Estimator("subset", subset, _SUBSET_COV),
+        Estimator("line", line),
+        Estimator("directional", directional),
         approximations.FORM,
         approximations.SORM,
         approximations.CORNELL,

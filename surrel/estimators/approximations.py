@@ -93,7 +93,7 @@ def _approximation(name: str, title: str, fit: Fit, at_means: bool = False) -> E
         found = Estimate(name, pf, (pf, pf), (check,), notes=notes, plane=plane, nearest=u)
         if event.expensive or not options.cross_check:
             return found
-        return _compared(found, title, event, options)
+        return compared(found, title, event, options, _DISAGREEMENT)
 
     return Estimator(name, run, _COV, title, at_means, enumerates=True)
 
@@ -121,14 +121,19 @@ def _system(fit: Fit, event: Event, options: Options) -> tuple[float, Plane, Arr
     return pf, replace(planes[betas.argmin()], mode_betas=betas), points[betas.argmin()]
 
 
-def _compared(estimate: Estimate, label: str, event: Event, options: Options) -> Estimate:
-    """Where sampling is free, it shows when the approximation has missed a region or a bend."""
+def compared(
+    estimate: Estimate, label: str, event: Event, options: Options, factor: float
+) -> Estimate:
+    """The estimate, checked to come within `factor` of importance sampling's interval.
+
+    That shows when a method has missed a region or a bend.
+    """
     check = importance(event, replace(options, max_samples=options.max_samples or 2**18))
     estimate = replace(estimate, undefined=check.undefined)
     if not check.pf or estimate.pf is None:
         return estimate
     low, high = check.interval
-    agrees = low / _DISAGREEMENT <= estimate.pf <= high * _DISAGREEMENT
+    agrees = low / factor <= estimate.interval[1] and estimate.interval[0] <= high * factor
     if check.is_bound and (agrees or estimate.pf < NEGLIGIBLE):
         return estimate
     found = f"{'less than ' * check.is_bound}{check.pf:.3g}"
