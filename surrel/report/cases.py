@@ -21,7 +21,7 @@ class Shown(NamedTuple):
 def shown_case(result: Outcome) -> Shown:
     """The optimum or, in a sweep, the case that the first analysis finds least safe."""
     case = max(result.cases, key=_danger)
-    values = {**(case.values or {}), **(case.optimum.values if case.optimum else {})}
+    values = case.constants_set
     which = "the least safe case of the sweep" if result.sweep else "the design found"
     note = f"For {which}: {assignments(values)}." if values else ""
     return Shown(values, case.analyses, case.optimum, note)

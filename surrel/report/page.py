@@ -27,6 +27,7 @@ def page(findings: Findings) -> str:
         checks=tables.checks(result),
         modes=tables.modes(result),
         design_points=tables.design_points(result),
+        sobol=tables.sobol(result),
         failed_runs=tables.failed_runs(findings),
         record=list(tables.record(result)),
     )

@@ -10,6 +10,7 @@ import numpy as np
 from surrel.analysis.answers import Answer, Checked, status
 from surrel.arrays import Array
 from surrel.checks import Check
+from surrel.surrogates.sobol import Sobol
 
 FORMAT = 1
 
@@ -72,6 +73,11 @@ class Case:
         """Either "converged" or "not-converged"."""
         return status(self.converged)
 
+    @property
+    def constants_set(self) -> dict[str, float]:
+        """The swept constants, and those of the design found."""
+        return {**(self.values or {}), **(self.optimum.values if self.optimum else {})}
+
     def changed(self, change: Callable[[Answer], Answer]) -> Self:
         """A copy with `change` applied to each analysis."""
         analyses = {name: change(each) for name, each in self.analyses.items()}
@@ -106,6 +112,7 @@ class RunCounts:
 class OutputFit:
     leave_one_out_error: float
     leave_one_out_rms: float
+    sobol: Sobol | None = None
 
 
 @dataclass(frozen=True)

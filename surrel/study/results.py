@@ -5,9 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array
+from surrel.models.problem import Problem
 from surrel.refinement.fitted import WILD, FittedRuns
+from surrel.refinement.responses import Predicted, Regressed
 from surrel.refinement.settings import SurrogateSettings
 from surrel.study.answers import OutputFit, SurrogateFit
+from surrel.surrogates.domain import Domain
+from surrel.surrogates.sobol import sobol_indices
 
 
 def cross_validate(fitted: FittedRuns, settings: SurrogateSettings) -> dict[str, Array]:
@@ -19,14 +23,24 @@ def cross_validate(fitted: FittedRuns, settings: SurrogateSettings) -> dict[str,
 
 
 def surrogate_fit(
-    fitted: FittedRuns, settings: SurrogateSettings, predicted: Mapping[str, Array]
-) -> SurrogateFit:
-    outputs = {}
+    fitted: FittedRuns, settings: SurrogateSettings, predicted: Mapping[str, Array],
+    problem: Problem | None,
+) -> SurrogateFit:  # fmt: skip
+    """With the Sobol indices of the outputs over the variables of `problem`."""
+    outputs, indices = {}, {}
+    if problem:
+        source = (
+            Regressed(fitted, settings.regressor, None) if settings.regressor else Predicted(fitted)
+        )
+        domain = Domain(problem.variables, problem.inputs)
+        indices = sobol_indices(
+            domain, lambda x: source.outputs(dict(zip(domain.inputs, x.T, strict=True))), 0
+        )
     for name, y in fitted.trained.outputs.items():
         bounded = np.maximum(y, predicted[name]) < UNBOUNDED
         misses, y = (predicted[name] - y)[bounded], y[bounded]
         error = float(np.sqrt(np.mean(misses**2))) if len(y) else 0.0
-        outputs[name] = OutputFit(error and error / (y.std() or 1.0), error)
+        outputs[name] = OutputFit(error and error / (y.std() or 1.0), error, indices.get(name))
     name = settings.regressor.name if settings.regressor else "kriging"
     return SurrogateFit(name, fitted.surrogate.inputs, len(fitted.trained), outputs)
 

@@ -40,7 +40,8 @@ class Domain:
             if name in sources
             and (np.ptp(each.span) > 0 or variables.ancestors([name], ranges) & self.ranges.keys())
         ]
-        coordinates = {*self._random, *self._imprecise, *self.ranges}
+        self.coordinates = [*self._random, *self._imprecise, *self.ranges]
+        coordinates = set(self.coordinates)
         self.dimension = len(coordinates)
         # The inputs that any coordinate can move.
         self.moving = {name for name in inputs if variables.ancestors([name], ranges) & coordinates}

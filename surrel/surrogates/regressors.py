@@ -12,6 +12,7 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.errors import InputError
+from surrel.surrogates import chaos
 from surrel.surrogates.domain import Domain
 from surrel.surrogates.transforms import Scaling
 
@@ -144,6 +145,7 @@ TYPES = {
         NONE,
         _surface("quadratic", squares=True, products=True),
         _surface("linear", squares=False, products=False),
+        SurrogateType("chaos", chaos.train, folds=5, coordinates=chaos.coordinates),
         SurrogateType("smt-krg", partial(_smt, False), folds=4),
         SurrogateType("smt-kpls", partial(_smt, True), folds=4),
     )

@@ -4,7 +4,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from surrel.errors import InputError
@@ -22,6 +21,8 @@ _KIND = "surrel surrogate"
 
 def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
     """Write `surrogate` to `path`. Only an earlier surrogate is ever overwritten."""
+    import h5py
+
     path = Path(path)
     if path.exists():
         load_surrogate(path)
@@ -68,6 +69,8 @@ def _write(group: Any, member: Member) -> None:
 
 def load_surrogate(path: str | Path) -> Surrogate:
     """Read a surrogate that `save_surrogate` wrote. Nothing in the file is executed."""
+    import h5py
+
     try:
         with h5py.File(path, "r") as file:
             if file.attrs["kind"] != _KIND:

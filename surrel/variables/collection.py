@@ -190,6 +190,15 @@ class Variables:
                     full[name] = self.random[name].law(full).at(scores[name])
         return full
 
+    def group(self, name: str) -> str:
+        """The variable's name, joined with those of all that it is correlated with."""
+        found = {name}
+        while (
+            new := {n for pair in self.correlation if found & {*pair[:2]} for n in pair[:2]} - found
+        ):
+            found |= new
+        return " + ".join(each for each in self.definitions if each in found)
+
     def ancestors(self, names: Sequence[str], free: Collection[str] = ()) -> set[str]:
         """These names, and all that they are made from; the `free` ones count as given."""
         found, due = set(names), list(names)

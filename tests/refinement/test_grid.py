@@ -13,6 +13,7 @@ VARIABLES = {
 }
 METHODS = ("auto", "monte-carlo", "importance", "subset", "form", "sorm", "cornell")
 SURROGATES = ("kriging", "quadratic", "linear", "smt-krg", "smt-kpls", BayesianRidge(), "none")
+SURROGATES += ("chaos",)
 COV = 0.05
 
 
