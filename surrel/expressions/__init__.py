@@ -78,6 +78,8 @@ _ALIASES = {"ln": "log"} | {f"a{name[3:]}": name for name in _FUNCTIONS if name.
 class Call(NamedTuple):
     name: str
     arity: int
+    function: Operation | None = None
+    """A user's own, which is not in `NUMBERS`."""
 
 
 Program = list[float | str | Call]
@@ -92,11 +94,12 @@ class Expression:
     5.0
     """
 
-    def __init__(self, text: str) -> None:
-        if len(text) > MAX_LENGTH:
+    def __init__(self, text: str, program: Program | None = None) -> None:
+        """With a `program`, the text is only its label."""
+        if program is None and len(text) > MAX_LENGTH:
             raise InputError(f"the formula is longer than {MAX_LENGTH} characters; shorten it")
         self.text = text
-        self.program = _Parser(text).parse()
+        self.program = program or _Parser(text).parse()
         used = dict.fromkeys(step for step in self.program if isinstance(step, str))
         self._used = tuple(used)
 
@@ -136,7 +139,9 @@ def _execute(program: Program, values: Mapping[str, Numeric]) -> list[Array]:
     with np.errstate(all="ignore"):
         for step in program:
             if isinstance(step, Call):
-                stack[-step.arity :] = [NUMBERS[step.name](*stack[-step.arity :])]
+                stack[-step.arity :] = [
+                    (step.function or NUMBERS[step.name])(*stack[-step.arity :])
+                ]
             elif isinstance(step, str):
                 stack.append(values[step] if step in values else CONSTANTS[step])
             else:

@@ -18,7 +18,7 @@ class Node(NamedTuple):
     operation: str
     arguments: tuple[int, ...] = ()
     content: Any = None
-    """The number, or the name."""
+    """The number, the name, or a user's function."""
 
 
 class Graph:
@@ -63,7 +63,10 @@ class Graph:
         """The node of a formula. `resolve` gives the node of each of its names."""
         stack: list[int] = []
         for step in formula.program:
-            if isinstance(step, Call):
+            if isinstance(step, Call) and step.function:
+                node = Node(step.name, tuple(stack[-step.arity :]), step.function)
+                stack[-step.arity :] = [self._add(node)]
+            elif isinstance(step, Call):
                 stack[-step.arity :] = [self.call(step.name, *stack[-step.arity :])]
             else:
                 stack.append(resolve(step) if isinstance(step, str) else self.number(step))
@@ -95,7 +98,9 @@ class Graph:
                 if operation in (NUMBER, NAME):
                     found[index] = values[content] if operation == NAME else content
                 else:
-                    found[index] = NUMBERS[operation](*(found[each] for each in arguments))
+                    found[index] = (content or NUMBERS[operation])(
+                        *(found[each] for each in arguments)
+                    )
                 for each in spent:
                     del found[each]
         return [found[root] for root in roots]

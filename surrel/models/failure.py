@@ -1,16 +1,18 @@
 """The `[failure]` table: limit state functions, how they combine, and the fuzzy criterion."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
+from surrel.expressions.functions import of_function
 from surrel.schema import Table, located
 
 
@@ -33,12 +35,15 @@ class StateTable(Table):
         return self
 
 
+Formula = str | SkipJsonSchema[Callable[..., Any]]
+
+
 class FailureTable(Table):
     """When the structure fails."""
 
-    g: str | None = None
-    """A formula that is negative at failure."""
-    modes: Annotated[dict[str, str], Field(min_length=1, max_length=200)] | None = None
+    g: Formula | None = None
+    """A formula, or from Python a function of arrays, that is negative at failure."""
+    modes: Annotated[dict[str, Formula], Field(min_length=1, max_length=200)] | None = None
     """One such formula for each failure mode."""
     system: Literal["series", "parallel"] | list[list[str]] | None = None
     """Any mode fails it (the default), all do, or all the modes of one listed cut set do."""
@@ -99,11 +104,11 @@ class Failure:
     state: StateTable | None = None
 
     @classmethod
-    def read(cls, spec: FailureTable) -> "Failure":
+    def read(cls, spec: FailureTable, variables: Collection[str]) -> "Failure":
         modes = {}
         for name, text in (spec.modes or {"g": spec.g or ""}).items():
             with located(f"failure.modes.{name}" if spec.modes else "failure.g"):
-                modes[name] = Expression(text)
+                modes[name] = of_function(text, variables) if callable(text) else Expression(text)
                 if modes[name].is_comparison:
                     raise InputError("write a margin that is negative at failure, such as R - S")
         with located("failure.system"):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel.expressions import CONSTANTS, NUMBERS, intervals
+from surrel.expressions.functions import FUNCTION
 from surrel.expressions.graph import NAME, NUMBER, Graph
 from surrel.models.failure import Failure
 from surrel.variables.collection import Variables
@@ -93,12 +94,14 @@ class Pieces:
     def moves(self, nodes: Sequence[int], cuts: Sequence[str]) -> dict[int, frozenset[str]] | None:
         """For each node below these, the variables among `cuts` that move it.
 
-        None if one moves it through the solver, or through a distribution that is no formula.
+        None if one moves it through the solver, a function, or a distribution that is no formula.
         """
         found: dict[int, frozenset[str]] = {}
         for index in self.graph.below(nodes):
             operation, arguments, name = self.graph.nodes[index]
             found[index] = frozenset().union(*(found[each] for each in arguments))
+            if operation == FUNCTION and found[index]:
+                return None
             if operation == NAME and not arguments:
                 found[index] = frozenset(self._sources([name]).intersection(cuts))
                 if found[index] - {name}:
@@ -162,6 +165,8 @@ class Pieces:
                     found[index] = parts[0] if parts else self._supports.get(content, _ANY)
                 elif operation == NUMBER:
                     found[index] = intervals.point(content)
+                elif operation == FUNCTION:
+                    found[index] = _ANY
                 else:
                     found[index] = intervals.apply(operation, parts)
         low, high = found[root]

@@ -14,7 +14,10 @@ from surrel.variables.fuzzy import Fuzzy
 
 @dataclass(frozen=True)
 class Problem:
+    """The variables and g, at one set of constants."""
+
     variables: Variables
+    """`variables.imprecise` maps names to objects with `cut(level)`, `span` and `nominal`."""
     failure: Failure
     # The solver's, if there is one.
     inputs: tuple[str, ...] = ()

@@ -24,7 +24,9 @@ class Reduction:
     """Failure is where g, at its least (`sense` 1) or greatest (-1) in the box, is too low."""
 
     names: tuple[str, ...]
+    """Of the standard normal coordinates. Those of the random variables come first."""
     box: Callable[[Array], Box]
+    """From rows of coordinates to the variables' values, or cuts, in each."""
     sense: int = 1
     steps: dict[int, Array] = field(default_factory=dict)
     discrete: bool = False
@@ -48,7 +50,10 @@ def _level_steps(problem: Problem) -> tuple[Array | None, bool]:
 
 
 def universal(problem: Problem, bound: str = "upper") -> Reduction:
-    """One level for all fuzzy variables and the criterion; one more for each body of evidence."""
+    """The event of Yang, Li and Cai's model, for the "upper" or the "lower" `bound`.
+
+    One random level serves all fuzzy variables and the criterion. Each evidence has its own.
+    """
     variables, state = problem.variables, problem.state
     evidence = {n: each for n, each in variables.imprecise.items() if isinstance(each, Evidence)}
     graded = bool(problem.fuzzy or state.width)
@@ -87,7 +92,7 @@ def _independent(problem: Problem, laws: Mapping[str, Marginal]) -> Reduction:
 
 
 def classical(problem: Problem, values: Mapping[str, float]) -> Reduction:
-    """The imprecise variables held at `values`."""
+    """The event of failure with every imprecise variable held at its entry of `values`."""
     state = problem.state
     names = (*problem.variables.random, *[LEVEL] * bool(state.width))
 
@@ -99,8 +104,8 @@ def classical(problem: Problem, values: Mapping[str, float]) -> Reduction:
     return Reduction(names, box, discrete=not names)
 
 
-def at_level(problem: Problem, level: float, sense: int) -> Reduction:
-    """The imprecise variables anywhere in their cuts at one level."""
+def at_level(problem: Problem, level: float, sense: int = 1) -> Reduction:
+    """The event of failure at the worst (`sense` 1) or best (-1) point of one level's cuts."""
     held = classical(problem, {})
     cuts = {name: each.cut(level) for name, each in problem.variables.imprecise.items()}
     return replace(held, box=lambda u: replace(held.box(u), cuts=cuts), sense=sense)

@@ -103,8 +103,8 @@ def question(plan: Plan) -> Iterator[tuple[str, str]]:
     """What the study asks, besides its variables."""
     spec = plan.spec
     if failure := spec.failure:
-        for name, text in (failure.modes or {"": failure.g or ""}).items():
-            yield f"Mode {name}" if failure.modes else "Limit state", f"g = {text}"
+        for name, mode in plan.failure.modes.items() if plan.failure else ():
+            yield f"Mode {name}" if failure.modes else "Limit state", f"g = {mode.text}"
         if failure.modes:
             yield "System", _written(failure.system or "series")
         state = failure.state and f"fuzzy: {_written(dict(failure.state))}".replace("fuzzy = ", "")
@@ -180,6 +180,16 @@ def checks(result: Outcome) -> Table:
     ]
     marked = [index for index, row in enumerate(rows) if row[2] != "passed"]
     return Table(["Of", "Check", "Outcome", "Found"], rows, marked)
+
+
+def sobol(result: Outcome) -> Table:
+    rows = [
+        [output, name, f"{each.sobol.first[name]:.1%}", f"{total:.1%}"]
+        for output, each in (result.surrogate.outputs if result.surrogate else {}).items()
+        if each.sobol and len(each.sobol.total) > 1
+        for name, total in sorted(each.sobol.total.items(), key=lambda e: -e[1])[:_MOST_LISTED]
+    ]
+    return Table(["Output", "Variable", "Share of its variance", "With interactions"], rows)
 
 
 def design_points(result: Outcome) -> Table:

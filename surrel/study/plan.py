@@ -30,19 +30,20 @@ _FORMAT_POINTS = 12
 
 class Plan:
     def __init__(
-        self, spec: StudyTable, folder: Path, values: Mapping[str, float] | None = None
-    ) -> None:
-        """`values` replace those of constants, as `--set` does."""
+        self, spec: StudyTable, folder: Path, values: Mapping[str, float] | None = None,
+        label: str = "--set",
+    ) -> None:  # fmt: skip
+        """`values` replace those of constants. Messages call them `label`."""
         spec = spec.with_own_parts(folder)
         self.spec, self.folder, self.values = spec, folder, dict(values or {})
         self.warnings: list[str] = []
         variables = read_variables(spec.variables, spec.correlation, folder)
-        with located("--set"):
+        with located(label):
             _require_constants(self.values, variables)
             if not all(map(isfinite, self.values.values())):
                 raise InputError("a value must be a finite number")
             self.variables = variables.fixing(self.values) if self.values else variables
-        self.failure = Failure.read(spec.failure) if spec.failure else None
+        self.failure = Failure.read(spec.failure, variables.definitions) if spec.failure else None
         self.analyses = dict(spec.analysis or {DEFAULT_ANALYSIS: Analysis.parse({})})
         self.optimisation = self.calibration = None
         if spec.optimize and self.failure:
@@ -50,7 +51,7 @@ class Plan:
                 _require_constants(spec.optimize.bounds, variables)
             if chosen := set(self.values) & set(spec.optimize.bounds):
                 raise InputError(
-                    f"--set: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
+                    f"{label}: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
                 )
             self.optimisation = Optimisation(
                 spec.optimize, self.analyses, self.failure, self.variables.constants
@@ -173,7 +174,12 @@ class Plan:
         """A label for the runs made for this study; a larger budget leaves it as it is."""
         asked = {"seed", "correlation", "failure", "analysis", "sweep", "optimize", "calibrate"}
         forms = {name: each.spec.model_dump() for name, each in self.variables.definitions.items()}
-        content = [self.spec.model_dump(include=asked), forms, self.values, self.variables.nominal]
+        content = [
+            self.spec.model_dump(include=asked, warnings=False),
+            forms,
+            self.values,
+            self.variables.nominal,
+        ]
         regressor = self.spec.surrogate.regressor
         text = json.dumps([content, regressor and regressor.name], default=_type_name)
         return f"{question} {hashlib.sha256(text.encode()).hexdigest()[:12]}"

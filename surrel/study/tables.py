@@ -14,7 +14,7 @@ from surrel.models.failure import FailureTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Table, located
 from surrel.solvers.settings import SolverSettings
-from surrel.variables.tables import KINDS
+from surrel.variables.tables import KINDS, correlation_rows
 
 DEFAULT_ANALYSIS = "reliability"
 AnyTable = TypeVar("AnyTable", bound=Table)
@@ -66,7 +66,7 @@ class CalibrateTable(Table):
     bounds: Bounds = Field(default_factory=dict)
     """[lo, hi] for any of them."""
     alphas: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(
-        None, min_length=1, max_length=200
+        default=None, min_length=1, max_length=200
     )
     """The levels to report; by default those at which the data's cuts change."""
 
@@ -87,10 +87,10 @@ class StudyTable(Table):
     """A surrel study."""
 
     title: str = ""
-    seed: int = Field(0, ge=0, le=2**62)
+    seed: int = Field(default=0, ge=0, le=2**62)
     """The same seed gives the same result."""
     correlation: list[tuple[str, str, float]] = Field(default_factory=list)
-    """[name, name, Pearson's coefficient] rows, for random variables."""
+    """[name, name, Pearson's coefficient] rows, for random variables; or their whole matrix."""
     variables: dict[str, Any] = Field(default_factory=dict)
     solver: SolverSettings | None = None
     failure: FailureTable | None = None
@@ -125,6 +125,14 @@ class StudyTable(Table):
         analyses = {name: loaded(each, f"analysis.{name}") for name, each in self.analysis.items()}
         own = {"analysis": analyses, "surrogate": loaded(self.surrogate, "surrogate")}
         return self.model_copy(update=own)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _matrix_as_rows(cls, data: Any) -> Any:
+        matrix = data.get("correlation") if isinstance(data, Mapping) else None
+        if matrix is None or not isinstance(variables := data.get("variables"), Mapping):
+            return data
+        return {**data, "correlation": correlation_rows(matrix, variables)}
 
     @field_validator("analysis", mode="before")
     @classmethod

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from surrel.errors import InputError, suggest
@@ -122,6 +123,8 @@ KINDS: dict[str, type[VariableTable]] = {
 
 
 def parse_variable(entry: Any, where: str) -> VariableTable:
+    if hasattr(entry, "as_table"):  # one of the classes of the Python API
+        entry = entry.as_table()
     if _is_distribution(entry):
         entry = {"random": entry}
     if not isinstance(entry, Mapping):
@@ -140,6 +143,26 @@ def parse_variable(entry: Any, where: str) -> VariableTable:
         rest = {key: value for key, value in entry.items() if key not in own}
         return ScipyTable.parse({**rest, "parameters": own}, where)
     return KINDS[kinds[0]].parse(entry, where)
+
+
+def correlation_rows(given: Any, variables: Mapping[str, object]) -> Any:
+    """A matrix over the random variables as [name, name, coefficient] rows; else `given`."""
+    try:
+        if (matrix := np.asarray(given)).dtype.kind not in "fiu" or not matrix.size:
+            return given
+    except ValueError:
+        return given
+    tables = {name: parse_variable(entry, f"variables.{name}") for name, entry in variables.items()}
+    names = [name for name, table in tables.items() if isinstance(table, ShapedTable)]
+    if matrix.shape != (len(names), len(names)):
+        raise ValueError(
+            f"correlation: the matrix has shape {matrix.shape}; give it a row and a column for "
+            f"each random variable, in the order {', '.join(names)}"
+        )
+    if not (np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1)):
+        raise ValueError("correlation: make the matrix symmetric, with ones on its diagonal")
+    pairs = np.argwhere(np.triu(matrix, 1))
+    return [(names[i], names[j], float(matrix[i, j])) for i, j in pairs]
 
 
 def _is_distribution(entry: Any) -> bool:
