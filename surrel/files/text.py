@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from surrel.errors import InputError, suggest
+from surrel.files.watch import watched
 
 MAX_BYTES = 256 * 2**20
 
@@ -25,7 +26,10 @@ def read_text(path: str | Path, limit: int = MAX_BYTES) -> str:
 
 def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
     """A file's content, or an error that says why it cannot be had."""
-    path = Path(path)
+    return watched(lambda: _read(Path(path), limit))
+
+
+def _read(path: Path, limit: int) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file in it")

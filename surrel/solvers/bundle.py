@@ -5,10 +5,12 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from surrel.errors import InputError
 from surrel.files.text import decode, encoding_of, read_bytes
+from surrel.files.watch import watched
 from surrel.solvers.fingerprint import digest, library_versions
 
 MAX_BYTES = 2**30
@@ -37,7 +39,7 @@ class Bundle:
         if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on overlong names)
             self._add_file(path, name)
             return
-        for inner in sorted(path.rglob("*")):
+        for inner in watched(lambda: (*sorted(path.rglob("*")),)):
             if inner.is_file() and "__pycache__" not in inner.parts:
                 self.add(inner, str(PurePosixPath(name, inner.relative_to(path).as_posix())))
 
@@ -88,9 +90,9 @@ class Bundle:
                 if level > len(PurePosixPath(name).parents):
                     continue
                 source, target = path.parents[level - 1], PurePosixPath(name).parents[level - 1]
-            for file in _module_files(source, module):
+            for file in watched(partial(_module_files, source, module)):
                 self._add_file(file, str(target / file.relative_to(source).as_posix()), root)
-            if not level and not any(_module_files(source, module.partition(".")[0])):
+            if not level and not _module_files(source, module.partition(".")[0]):
                 self.imports.add(module)
 
 
@@ -124,9 +126,11 @@ def _imports(source: str | bytes) -> Iterator[tuple[int, str]]:
             yield from ((node.level, prefix + alias.name) for alias in node.names)
 
 
-def _module_files(folder: Path, module: str) -> Iterator[Path]:
+def _module_files(folder: Path, module: str) -> tuple[Path, ...]:
+    found: tuple[Path, ...] = ()
     for part in module.removesuffix(".*").split("."):
         compiled = [*folder.glob(f"{part}.*so"), *folder.glob(f"{part}.*pyd")]
         candidates = [folder / f"{part}.py", folder / part / "__init__.py", *sorted(compiled)]
-        yield from (path for path in candidates if path.is_file())
+        found += tuple(path for path in candidates if path.is_file())
         folder /= part
+    return found

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel.errors import InputError, SolverError, suggest
+from surrel.files.watch import watched
 from surrel.solvers.base import (
     SCRATCH,
     STDERR,
@@ -48,8 +49,8 @@ class FunctionSolver(Solver):
             self.script = Script(settings.python, context.folder, self.bundle)
             parameters, code = self.script.parameters(), f"{self.script.file}:{self.script.name}"
         else:
-            self.function = settings.python
-            parameters, code = _inspected(self.function), callable_digest(self.function)
+            self.function = function = settings.python
+            parameters, code = _inspected(function), watched(lambda: callable_digest(function))
         inputs = _inputs(parameters, settings, context)
         super().__init__(settings, context, inputs, [code, self.bundle.recipe()])
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from surrel.errors import InputError, SolverError
+from surrel.files.watch import watched
 from surrel.solvers import readers
 from surrel.solvers.base import STDERR, STDOUT, Context, ending
 from surrel.solvers.bundle import Bundle, local_name
@@ -80,7 +81,7 @@ class Command:
         if " " in word:
             cure += ", with each argument as a string of its own"
         program = find_program(word, self.folder, cure)
-        self.recipe.append(file_digest(program))
+        self.recipe.append(watched(lambda: file_digest(program)))
         return program
 
     def _word(self, word: str) -> str:
@@ -90,9 +91,9 @@ class Command:
             option, value = "", word
         if self._is_file(value) and Path(value).is_absolute():
             # It may depend on where it is installed, so it is watched but not moved.
-            watched = Bundle()
-            watched.add(Path(value), Path(value).name)
-            self.recipe.append([option, watched.recipe()])
+            in_place = Bundle()
+            in_place.add(Path(value), Path(value).name)
+            self.recipe.append([option, in_place.recipe()])
             return word
         self.recipe.append(word := option + self._bring(value))
         return word
@@ -117,7 +118,8 @@ class Command:
         self.bundle.add_imports(self.folder / "main.py", "main.py", source)
 
     def _is_file(self, word: str) -> bool:
-        return os.path.isfile(self.folder / word)  # noqa: PTH113 (Path.is_file raises on long text)
+        # Path.is_file raises on long text.
+        return watched(lambda: os.path.isfile(self.folder / word))  # noqa: PTH113
 
 
 def _rendered_name(written: str) -> str:
@@ -136,7 +138,8 @@ def result_files(settings: SolverSettings) -> set[str]:
 
 def find_program(name: str, folder: Path, cure: str) -> Path:
     """A program by its path from the study's folder, or by its name on the PATH."""
-    found = "\0" not in name and which(str(folder / name) if Path(name).name != name else name)
+    place = str(folder / name) if Path(name).name != name else name
+    found = "\0" not in name and watched(lambda: which(place))
     if not found:
         raise SolverError(f"the program '{name}' was not found, or is not executable; {cure}")
     return Path(found).absolute()

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from surrel.errors import InputError
+from surrel.files.watch import watched
 from surrel.solvers import readers
 from surrel.solvers.base import STDOUT, Context, RunFailed
 from surrel.solvers.calculix import buckling, edits, requests
@@ -57,7 +58,8 @@ class CalculixSolver(ProgramSolver):
         )
         if first:  # it may read any variable from inputs.json, unless it says which
             inputs += first.inputs or context.variables
-        super().__init__(settings, context, inputs, workload, file_digest(self.program), first)
+        program = watched(lambda: file_digest(self.program))
+        super().__init__(settings, context, inputs, workload, program, first)
         if settings.accept_warnings:  # runs that failed on such a warning are due again
             self.fingerprint = digest([self.fingerprint, settings.accept_warnings])
         self.unconfirmed = {
