@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Check(NamedTuple):
+    """One thing that was checked. A result has converged if all its checks passed."""
+
     name: str
     passed: bool
     detail: str

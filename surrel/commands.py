@@ -4,26 +4,24 @@ import contextlib
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import get_args
 
 import click
 import numpy as np
 
-from surrel.api import Result
-from surrel.arrays import Array
+from surrel.api.result import Result, save
 from surrel.campaign import Campaign, RunSettings, RunsNeeded, cache_export, cache_info
 from surrel.errors import InputError, SolverError
 from surrel.files.tables import csv_text, read_table
 from surrel.refinement.loop import first_design
 from surrel.report.terminal import TerminalProgress
-from surrel.schema import keyword, located
+from surrel.schema import located
 from surrel.study.answers import FORMAT, waiting
 from surrel.study.effects import effects
 from surrel.study.plan import Plan
+from surrel.study.points import design_points, listed_points, varying_inputs
 from surrel.study.reading import read_tables
 from surrel.study.runner import run_study
 from surrel.study.tables import StudyTable, json_schema
-from surrel.surrogates import designs
 
 NOT_CONVERGED = 4
 
@@ -61,13 +59,13 @@ def run(
         if folder.is_file():
             raise InputError(f"{folder} is a file; name a folder for the results with --out")
         try:
-            result = Result(run_study(plan, progress))
+            result = Result(findings := run_study(plan, progress))
         except RunsNeeded as needed:
             if as_json:
                 click.echo(json.dumps(waiting(len(needed.points))))
             raise
     click.echo(result.to_json() if as_json else repr(result))
-    result.save(folder)
+    save(findings, folder, "--out")
     click.echo(f"Report: {folder / 'report.html'}", err=as_json)
     return 0 if result.status == "converged" else NOT_CONVERGED
 
@@ -131,8 +129,10 @@ def campaign(
         if failed:
             known = cache.known()
             wanted = known.inputs[known.failed]
+        elif points:
+            wanted = listed_points(plan, read_table(points, varying_inputs(plan)))
         else:
-            wanted = _listed_points(plan, points) if points else _design_points(plan, runs, design)
+            wanted = design_points(plan, runs, design, "--")
         try:
             made = cache.evaluate(wanted, "campaign", retry_failed=failed)
         except RunsNeeded as needed:
@@ -145,38 +145,6 @@ def campaign(
     for row in np.flatnonzero(made.failed)[:1]:
         click.echo(f"The first failure: {made.reasons[row]}\n{made.folders[row]}".strip(), err=True)
     return 0
-
-
-def _design_points(plan: Plan, runs: int | None, design: str | None) -> Array:
-    try:
-        kind = keyword(
-            design or plan.spec.surrogate.design, [*get_args(designs.Design)], "--design"
-        )
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    if kind in designs.SIZED and not runs:
-        raise InputError(f"--design {kind} needs a size; add --runs N")
-    domain = plan.domain()
-    points = domain.at(designs.design(kind, domain.dimension, runs or 0, plan.spec.seed), even=True)
-    if runs and len(points) > runs:
-        raise InputError(
-            f"--design {kind} has {len(points)} points here; raise --runs, or leave it out"
-        )
-    return points
-
-
-def _listed_points(plan: Plan, path: Path) -> Array:
-    """A constant input may be left out of the file."""
-    assert plan.solver
-    inputs, constants = plan.solver.inputs, plan.variables.constants
-    table = read_table(path, [name for name in inputs if name not in constants])
-    columns = [
-        table.column(name)
-        if table.has(name) or name not in constants
-        else np.full(len(table.lines), constants[name])
-        for name in inputs
-    ]
-    return np.column_stack(columns)
 
 
 def ask(study: Path, seed: int | None, workers: int | None, settings: Sequence[str]) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Literal, Self, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -61,6 +61,18 @@ class Table(BaseModel):
             return cls.model_validate(data)
         except ValidationError as error:
             raise InputError(_explain(error, where)) from None
+
+
+class Public:
+    """Before a `Table` among a class's bases: makes calling that class raise `InputError`."""
+
+    if not TYPE_CHECKING:  # type checkers keep the table's own signature
+
+        def __init__(self, /, *unnamed: object, **keys: object) -> None:
+            if unnamed:
+                raise InputError(f"{type(self).__name__}: name each argument, as in key=value")
+            checked = type(self).__bases__[-1].parse(keys, type(self).__name__)
+            self.__setstate__(checked.__getstate__())
 
 
 def _explain(error: ValidationError, where: str) -> str:

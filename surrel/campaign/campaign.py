@@ -21,6 +21,7 @@ from surrel.campaign.local import InProcess, Pool, Processes
 from surrel.campaign.records import FAILED, Point, Run, Runs, Series, to_points, to_rows
 from surrel.campaign.settings import RunSettings
 from surrel.errors import InputError, SolverError
+from surrel.files.tables import DataTable, read_table
 from surrel.progress import Progress
 from surrel.solvers import Solver
 from surrel.solvers.base import Terminated, distinct_notes
@@ -180,9 +181,11 @@ class Campaign:
         """The needed points as CSV, with empty output columns. They are remembered for `tell`."""
         return handover.ask(self._ledger, needed)
 
-    def tell(self, path: Path, replace: bool = False) -> Told:
-        """Store the results in a CSV file: all of them or, on any fault, none."""
-        return handover.tell(self._ledger, path, replace)
+    def tell(self, results: Path | DataTable, replace: bool = False) -> Told:
+        """Store the results in a CSV file or a table: all of them or, on any fault, none."""
+        if not isinstance(results, DataTable):
+            results = read_table(results, [*self.solver.inputs, *self.solver.outputs])
+        return handover.tell(self._ledger, results, replace)
 
     def export(self) -> str:
         """This solver's runs as CSV."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from surrel.campaign.ledger import Ledger, finished
 from surrel.campaign.records import CORRECTED, FAILED, GOOD, PENDING, Point, Run, Series, to_points
 from surrel.errors import InputError, SurrelError
 from surrel.files.numbers import last_digit
-from surrel.files.tables import DataTable, csv_text, read_table
+from surrel.files.tables import DataTable, csv_text
 from surrel.solvers import Solver
 from surrel.solvers.base import Outcome
 
@@ -46,6 +45,8 @@ class RunsNeeded(SurrelError):
 
 @dataclass(frozen=True)
 class Told:
+    """What `tell` has stored."""
+
     stored: int
     """New good runs."""
     failed: int
@@ -76,8 +77,8 @@ def ask(ledger: Ledger, needed: RunsNeeded) -> str:
     return csv_text([*solver.inputs, *solver.outputs], rows)
 
 
-def tell(ledger: Ledger, path: Path, replace: bool) -> Told:
-    rows = _read(path, ledger.solver)
+def tell(ledger: Ledger, table: DataTable, replace: bool) -> Told:
+    rows, path = _read(table, ledger.solver), table.path
     requests = ledger.request([row.point for row in rows], TOLD)
     new: dict[Point, Run] = {}
     lines: dict[Point, int] = {}
@@ -156,8 +157,7 @@ def _slips(runs: list[Run], names: Sequence[str], lines: dict[Point, int]) -> tu
     return tuple(warnings)
 
 
-def _read(path: Path, solver: Solver) -> list[_Row]:
-    table = read_table(path, [*solver.inputs, *solver.outputs])
+def _read(table: DataTable, solver: Solver) -> list[_Row]:
     inputs = {name: table.cells(name) for name in sorted(solver.inputs)}
     outputs = {name: table.cells(name) for name in solver.outputs}
     statuses = table.cells("status") if "status" not in inputs and table.has("status") else None
@@ -173,7 +173,9 @@ def _read(path: Path, solver: Solver) -> list[_Row]:
         precision = {name: 0.51 * last_digit(cell) for name, cell in cells.items()}
         rows.append(_Row(line, point, slack, _outcome(cells, i, table, solver), precision))
     if not rows:
-        raise InputError(f"{path} holds no result; fill in {', '.join(solver.outputs)} and save it")
+        raise InputError(
+            f"{table.path} holds no result; fill in {', '.join(solver.outputs)} and save it"
+        )
     return rows
 
 

@@ -157,7 +157,7 @@ def _arrivals(scheduler: Any) -> set[str]:
 
     names: set[str] = set()
 
-    class Arrivals(SchedulerPlugin):
+    class Arrivals(SchedulerPlugin):  # type: ignore[misc]
         def add_worker(self, scheduler: Any, worker: str) -> None:
             names.add(scheduler.workers[worker].name)
 

@@ -136,6 +136,16 @@ class Runs:
     def __len__(self) -> int:
         return len(self.inputs)
 
+    def columns(self, solver: Solver, rows: Any = slice(None)) -> dict[str, Array]:
+        """By name: the inputs, the outputs, then `status` and `reason`."""
+        table = np.hstack([self.inputs, self.outputs])[rows].T.copy()
+        found = dict(zip((*solver.inputs, *solver.outputs), table, strict=True))
+        notes = {
+            "status": np.where(self.failed, FAILED, GOOD),
+            "reason": np.array(self.reasons, str),
+        }
+        return found | {f"run_{n}" if n in found else n: each[rows] for n, each in notes.items()}
+
 
 def to_points(rows: Array, names: Sequence[str]) -> list[Point]:
     """Rows whose columns are `names`, as the cache's keys."""

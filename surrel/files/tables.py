@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -126,6 +126,16 @@ def read_table(path: str | Path, required: Sequence[str] = ()) -> DataTable:
         columns=tuple(columns[i] for i in used),
         delimiter=delimiter,
     )
+
+
+def table_of(columns: Mapping[str, Iterable[object]], label: str) -> DataTable:
+    """Columns from Python as a table. Messages call it `label`, and count its rows from 1."""
+    try:
+        cells = {str(n): tuple("" if x is None else str(x) for x in columns[n]) for n in columns}
+        (count,) = set(map(len, cells.values()))
+    except (TypeError, ValueError, IndexError):
+        raise InputError(f"{label}: give a mapping from names to columns of equal length") from None
+    return DataTable(Path(label), (*cells,), (*range(1, count + 1),), (*cells.values(),), ",")
 
 
 def _divide(rows: list[Row], required: Sequence[str]) -> tuple[Row, list[Row]]:

@@ -19,15 +19,15 @@ class SurrogateSettings(Table):
     """A type's name, or a regressor of your own. "none" calls the solver itself."""
     design: Design = "lhs"
     """The first runs."""
-    initial_runs: int | None = Field(None, ge=2, le=MAX_POINTS)
+    initial_runs: int | None = Field(default=None, ge=2, le=MAX_POINTS)
     """The size of an "lhs" or "sobol" design; by default a few more than there are inputs."""
     cross_terms: bool | None = None
     """Products of inputs in a response surface; by default a quadratic one has them."""
-    tolerance: float = Field(0.05, ge=0.001, le=1)
+    tolerance: float = Field(default=0.05, ge=0.001, le=1)
     """Refine until pf_interval is within about this share of pf."""
-    max_runs: int = Field(300, ge=0, le=10**9)
+    max_runs: int = Field(default=300, ge=0, le=10**9)
     """The most solver runs that this study may make, over all its starts."""
-    batch: int | None = Field(None, ge=1, le=4096)
+    batch: int | None = Field(default=None, ge=1, le=4096)
     """Points per refinement step; the number of workers by default."""
 
     @property

@@ -41,6 +41,8 @@ class Findings:
     history: Callable[[], list[PastStep]] = list
     """The first analysis's pf and band against the number of runs; computed when called."""
     cross_validated: dict[str, Array] = field(default_factory=dict)
+    runs: dict[str, Array] = field(default_factory=dict)
+    """The solver's runs that the answers rest on, as columns."""
 
 
 def run_study(plan: Plan, progress: Progress) -> Findings:
@@ -78,6 +80,12 @@ class _Runner:
         cases = [case.changed(lambda each: each.noted(*self.run_warnings)) for case in cases]
         single, fitted = Case() if plan.spec.sweep else cases[0], self.fitted
         predicted = results.cross_validate(fitted, plan.spec.surrogate) if fitted else {}
+        # Sobol indices are those of the first case.
+        first = (
+            plan.problem.fixing(cases[0].constants_set)
+            if plan.problem and plan.problem.outputs
+            else None
+        )
         new = self.campaign.new_runs if self.campaign else 0
         notes = self.campaign.notes() if self.campaign else []
         result = Outcome(
@@ -88,7 +96,7 @@ class _Runner:
             sweep=cases if plan.spec.sweep else None,
             constants=constants,
             calibration=summary,
-            surrogate=results.surrogate_fit(fitted, plan.spec.surrogate, predicted)
+            surrogate=results.surrogate_fit(fitted, plan.spec.surrogate, predicted, first)
             if fitted
             else None,
             warnings=[*plan.warnings, *_implausible(cases), *self.run_warnings, *notes],
@@ -98,7 +106,14 @@ class _Runner:
             versions={"python": platform.python_version()}
             | {name: version(name) for name in ("surrel", "numpy", "scipy")},
         )
-        return Findings(plan, result, fitted, self.history, predicted)
+        return Findings(plan, result, fitted, self.history, predicted, self._runs())
+
+    def _runs(self) -> dict[str, Array]:
+        if not self.campaign:
+            return {}
+        known = self.campaign.known()
+        rows = np.array([row.tobytes() in self.used for row in known.inputs], dtype=bool)
+        return known.columns(self.campaign.solver, rows)
 
     def _answer(
         self, name: str, question: Callable[[Oracle], Found], problem: Problem,

@@ -1,0 +1,57 @@
+"""Surrel from Python: every public name. The package's top level gives them."""
+
+from surrel.analysis.answers import Answer
+from surrel.analysis.equivalent_normal import EquivalentNormalAnswer
+from surrel.analysis.interference import InterferenceAnswer
+from surrel.analysis.membership import MembershipAnswer
+from surrel.analysis.possibility import PossibilityAnswer
+from surrel.api.result import Result
+from surrel.api.study import Study, load
+from surrel.api.tables import (
+    Analysis,
+    Calculix,
+    Calibrate,
+    Command,
+    External,
+    Failure,
+    Function,
+    FuzzyState,
+    Optimize,
+    Queue,
+    Reader,
+    Run,
+    SurrogateOptions,
+    Tls,
+)
+from surrel.api.variables import (
+    Constant,
+    Evidence,
+    Exponential,
+    Gamma,
+    Gaussian,
+    Gumbel,
+    Interval,
+    Lognormal,
+    Measurements,
+    Normal,
+    Parabolic,
+    Scipy,
+    Table,
+    Trapezoidal,
+    Triangular,
+    Uniform,
+    Weibull,
+)
+from surrel.campaign import RunsNeeded
+from surrel.errors import InputError, SolverError, SurrelError
+from surrel.surrogates.storage import load_surrogate, save_surrogate
+
+__all__ = [
+    "Analysis", "Answer", "Calculix", "Calibrate", "Command", "Constant", "EquivalentNormalAnswer",
+    "Evidence", "Exponential", "External", "Failure", "Function", "FuzzyState", "Gamma", "Gaussian",
+    "Gumbel", "InputError", "InterferenceAnswer", "Interval", "Lognormal", "Measurements",
+    "MembershipAnswer", "Normal", "Optimize", "Parabolic", "PossibilityAnswer", "Queue", "Reader",
+    "Result", "Run", "RunsNeeded", "Scipy", "SolverError", "Study", "SurrelError",
+    "SurrogateOptions", "Table", "Tls", "Trapezoidal", "Triangular", "Uniform", "Weibull", "load",
+    "load_surrogate", "save_surrogate",
+]  # fmt: skip

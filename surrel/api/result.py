@@ -1,0 +1,135 @@
+"""What a study gives back."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from surrel.analysis.answers import Answer
+from surrel.arrays import Array
+from surrel.errors import InputError
+from surrel.report.summary import all_warnings, summary
+from surrel.study.answers import Case, Constant, Optimum, to_json
+from surrel.study.runner import Findings
+from surrel.surrogates.surrogate import Surrogate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result(Mapping[str, Any]):
+    """A study's answers as attributes and, as a mapping, the content of result.json.
+
+    A study that does not converge raises nothing: look at `status`.
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings, self._outcome = findings, findings.result
+        self._json: dict[str, Any] = to_json(findings.result)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._json[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._json)
+
+    def __len__(self) -> int:
+        return len(self._json)
+
+    @property
+    def status(self) -> str:
+        """Either "converged" or "not-converged"."""
+        return self._outcome.status
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the study and of every analysis, each once."""
+        return all_warnings(self._outcome)
+
+    @property
+    def analyses(self) -> Mapping[str, Answer]:
+        """Each analysis's answer, by name. A sweep has them in its cases instead."""
+        return self._outcome.analyses
+
+    @property
+    def pf(self) -> float | None:
+        """That of the first analysis that has one; None if its search failed."""
+        return self._first().pf
+
+    @property
+    def pf_interval(self) -> tuple[float, float]:
+        """The 95% interval of `pf`."""
+        lower, upper = self._first().pf_interval or (0.0, 1.0)
+        return float(lower), float(upper)
+
+    @property
+    def beta(self) -> float | None:
+        """The reliability index of `pf`; None where pf is 0 or 1."""
+        return self._first().beta
+
+    def _first(self) -> Answer:
+        for answer in self.analyses.values():
+            if answer.pf_interval:
+                return answer
+        raise InputError(f"no analysis of this result has a pf; see its keys: {', '.join(self)}")
+
+    @property
+    def sweep(self) -> list[Case]:
+        """The cases of a sweep, the last constant changing fastest; empty without one."""
+        return self._outcome.sweep or []
+
+    @property
+    def optimum(self) -> Optimum | None:
+        """The design that an optimisation found."""
+        return self._outcome.optimum
+
+    @property
+    def constants(self) -> Mapping[str, Constant]:
+        """The calibrated constants, by name."""
+        return self._outcome.constants or {}
+
+    @property
+    def runs(self) -> dict[str, Array]:
+        """The solver's runs behind the answers, as columns: inputs, outputs, status and reason."""
+        return dict(self._findings.runs)
+
+    @property
+    def surrogate(self) -> Surrogate | None:
+        """The kriging of the solver's runs; None if the study has no surrogate."""
+        return self._findings.fitted.surrogate if self._findings.fitted else None
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's plots, as Matplotlib figures by name."""
+        from surrel.report.figures import figures
+
+        return figures(self._findings)
+
+    def to_json(self) -> str:
+        """The text of result.json."""
+        return json.dumps(self._json, indent=2, allow_nan=False)
+
+    def save(self, folder: str | Path) -> None:
+        """Write result.json and report.html into `folder`."""
+        save(self._findings, Path(folder), "folder")
+
+    def __repr__(self) -> str:
+        return summary(self._outcome)
+
+    def _repr_html_(self) -> str:
+        from surrel.report.page import fragment
+
+        return fragment(self._findings)
+
+
+def save(findings: Findings, folder: Path, argument: str) -> None:
+    from surrel.report.page import page
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "result.json").write_text(Result(findings).to_json() + "\n", encoding="utf-8")
+        (folder / "report.html").write_text(page(findings), encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written ({error.strerror}); name another with {argument}. "
+            "The solver's runs are in the cache."
+        ) from None

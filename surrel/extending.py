@@ -1,0 +1,17 @@
+"""What your own estimator, model or surrogate is built from."""
+
+from surrel.analysis.answers import Answer, Figure
+from surrel.analysis.model import Model, Question
+from surrel.analysis.probability import ProbabilityModel
+from surrel.checks import Check
+from surrel.estimators.event import Estimate, Event, Options, no_failure, sampled
+from surrel.models.box import Box
+from surrel.models.problem import Problem
+from surrel.models.reductions import Reduction, at_level, classical, universal
+from surrel.surrogates.regressors import Regressor
+
+__all__ = [
+    "Answer", "Box", "Check", "Estimate", "Event", "Figure", "Model", "Options", "ProbabilityModel",
+    "Problem", "Question", "Reduction", "Regressor", "at_level", "classical", "no_failure",
+    "sampled", "universal",
+]  # fmt: skip

@@ -1,0 +1,70 @@
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from scipy.stats import norm
+
+import surrel as sr
+from tests.api import own_parts
+
+STUDY = """
+[variables]
+c = 3
+x = { random = "normal", mean = 0, std = 1 }
+k = { fuzzy = "triangular", points = [0, 1, 3] }
+[solver]
+python = "model.py:f"
+[failure]
+g = "c - y"
+[surrogate]
+type = "own_parts.py:Plane"
+[analysis]
+model = "own_parts.py:Central"
+method = "own_parts.py:widened"
+cov = 0.01
+"""
+
+
+@pytest.fixture
+def study(cli):
+    shutil.copy(own_parts.__file__, ".")
+    Path("model.py").write_text("def f(x, k):\n    return x + k\n")
+    return lambda text: Path("s.toml").write_text(text) and cli("run", "s.toml", "--json")
+
+
+def test_own_parts_from_a_study_file_reach_the_report(study):
+    status, output, _ = study(STUDY)
+    assert status == 0
+    assert json.loads(output)["analyses"]["reliability"]["pf"] == pytest.approx(
+        norm.sf(2), rel=0.04
+    )
+    page = Path("s.out/report.html").read_text("utf-8")
+    assert all(text in page for text in ("central, widened", "most plausible", "Plane, fitted"))
+
+
+def test_own_parts_from_python_in_an_optimisation(run):
+    result = run(
+        variables={"c": 3, "x": sr.Normal(0, 1), "k": sr.Triangular(0, 1, 3)},
+        solver=lambda x, k: x + k,
+        failure="c - y",
+        surrogate=own_parts.Plane(),
+        analysis=sr.Analysis(model=own_parts.Central(), method=own_parts.widened, cov=0.01),
+        optimize=sr.Optimize(minimize="c", bounds={"c": (2, 6)}, limits={"pf": 1e-3}),
+    )
+    assert result.optimum.values["c"] == pytest.approx(1 + norm.isf(1e-3), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (":Central", ":Centrl", "analysis.reliability.model: .* did you mean 'Central'"),
+        (":Central", ":widened", "is not a model"),
+        ("own_parts.py:Plane", "mine.py:Plane", "surrogate.type: .*mine.py: no such file"),
+        ("cov = 0.01", "gamma = 0.1", "'gamma' is for equivalent-normal only"),
+    ],
+)
+def test_a_wrong_part_is_named(study, old, new, message):
+    status, _, error = study(STUDY.replace(old, new))
+    assert status == 2 and re.search(message, error)
