@@ -7,7 +7,7 @@ import numpy as np
 from surrel.analysis.answers import IfKnown, Mode, Sensitivities
 from surrel.arrays import Array
 from surrel.estimators.event import Estimate
-from surrel.estimators.proposal import quick_probability, search
+from surrel.estimators.proposal import bounded_size, quick_probability, search
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem
 from surrel.models.reductions import Reduction
@@ -66,7 +66,9 @@ class _Sample:
         if margin.dimension:
             generator, pilot = np.random.default_rng(seed), max(self.size, 30 * margin.dimension)
             proposal = search(margin, margin.dimension, pilot, generator).proposal
-            self.u, self.weights = proposal.draw(16 * self.size, generator)
+            self.u, self.weights = proposal.draw(
+                bounded_size(16 * self.size, margin.dimension), generator
+            )
         self.failed = margin(self.u) < 0
 
     def _failures(self, variant: Margin) -> Array:

@@ -111,6 +111,18 @@ class Estimate:
     """True where the margin comes from a surrogate that needs more runs."""
     worst_case: str | None = None
     """Either "proven" or "searched", where the margin is the extreme over a box."""
+    runs_forecast: int | None = None
+    """About how many solver runs a surrogate that is doubted would need in all."""
+    pf_noise_free: float | None = None
+    """Without the scatter of a noisy solver."""
+
+    def times(self, factor: float) -> "Estimate":
+        """A copy whose probabilities are multiplied by `factor`."""
+        if self.pf is None or factor == 1:
+            return self
+        pf, low, high = (min(factor * each, 1.0) for each in (self.pf, *self.interval))
+        sampled = self.pf_sampled and min(factor * self.pf_sampled, 1.0)
+        return replace(self, pf=pf, interval=(low, high), pf_sampled=sampled)
 
     @property
     def converged(self) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from surrel.estimators.event import UNDEFINED, Estimate, Event, Options, no_failure, sampled
-from surrel.estimators.proposal import search
+from surrel.estimators.proposal import bounded_size, search
 
 _REPLICATES = 16
 
@@ -16,7 +16,7 @@ def importance(event: Event, options: Options) -> Estimate:
     size = 2048 if event.cost > 8 else 4096
     if event.expensive:
         size = 128
-    size = min(size, 2 ** max(int(np.log2(budget / 24)), 3))
+    size = min(bounded_size(size, event.dimension), 2 ** max(int(np.log2(budget / 24)), 3))
     pilot = size * (1 if event.expensive or event.cost > 8 else 2) * (1 + event.dimension // 25)
     found = search(event.margin, event.dimension, pilot, generator)
     sums, undefined = list[float](), list[float]()

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from surrel.estimators.event import UNDEFINED, Estimate, Event, Options, no_failure, sampled
+from surrel.estimators.proposal import bounded_size
 
 BLOCK = 2**15
 
@@ -14,7 +15,7 @@ def monte_carlo(event: Event, options: Options) -> Estimate:
     budget = options.budget(event, 2e8)
     count = failures = undefined = 0
     while count < budget:
-        size = min(256 if event.expensive else BLOCK, budget - count)
+        size = min(256 if event.expensive else bounded_size(BLOCK, event.dimension), budget - count)
         margin = event.margin(generator.standard_normal((event.dimension, size)).T)
         count += size
         failures += int(np.count_nonzero(margin < 0))

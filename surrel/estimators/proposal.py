@@ -14,9 +14,17 @@ from surrel.estimators.event import MarginFunction
 NEGLIGIBLE = 1e-20
 _MAX_ROUNDS = 24
 _MAX_CENTRES = 16
+_MOST_CELLS = 2**21
+# Beyond this many dimensions, most coordinates of a centre are only noise.
+_MANY = 40
 
 
-@lru_cache(maxsize=24)
+def bounded_size(size: int, dimension: int) -> int:
+    """`size`, or fewer samples if so many would take too much memory."""
+    return min(size, max(_MOST_CELLS // max(dimension, 1), 256))
+
+
+@lru_cache(maxsize=8)
 def _net(dimension: int, size: int) -> Array:
     points = qmc.Sobol(dimension, bits=30, seed=0).random_base2(max(size - 1, 1).bit_length())
     return np.asfortranarray(points[:size] * 2**30, dtype=np.uint32)
@@ -82,6 +90,7 @@ def search(
     The threshold stops at zero or, if `target` is given, where that probability lies below it.
     """
     proposal = Proposal.around(np.empty((0, dimension)), np.empty(0), 1.0)
+    size = bounded_size(size, dimension)
     bound, arrivals, stalls, level, samples = 1.0, 0, 0, np.inf, 0
     while samples < _MAX_ROUNDS * size and arrivals < 2 and stalls < 4 and bound > NEGLIGIBLE:
         u, weights = proposal.draw(size, generator)
@@ -96,7 +105,9 @@ def search(
             below |= values <= step
         else:
             stalls += step >= level
-            below = values <= step
+            # On a plateau, only the failures themselves show the way.
+            flat = np.count_nonzero(values == step) > size / 4 and np.any(values < step)
+            below = values < step if flat else values <= step
         level = step
         bound = max(float(weights[below].sum()), 1e-300)
         proposal = _fitted(u[below], weights[below], generator)
@@ -136,6 +147,9 @@ def _fitted(u: Array, weights: Array, generator: np.random.Generator) -> Proposa
     offsets = centres - weights @ u
     noise = max(dimension - 2, 0) * (members**2).sum(axis=1)
     centres -= offsets * np.minimum(noise / ((offsets**2).sum(axis=1) + 1e-12), 0.8)[:, None]
+    if dimension > _MANY:
+        common = weights @ u
+        centres -= common * np.minimum(2 / (effective * common**2 + 1e-12), 1) ** 2
     radial = float(np.sqrt(max(weights @ (u**2).mean(axis=1), 1.0)))
     return Proposal.around(centres, np.sqrt(masses) / np.sqrt(masses).sum(), radial)
 
@@ -156,5 +170,7 @@ def quick_probability(margin: MarginFunction, dimension: int, seed: int, size: i
     if not dimension:
         return float(margin(np.empty((1, 0)))[0] < 0)
     generator = np.random.default_rng(seed)
-    u, weights = search(margin, dimension, size, generator).proposal.draw(8 * size, generator)
+    u, weights = search(margin, dimension, size, generator).proposal.draw(
+        bounded_size(8 * size, dimension), generator
+    )
     return min(float(weights[margin(u) < 0].sum()), 1.0)

@@ -98,8 +98,14 @@ class Margin:
         values, positions = self.search.least(box)
         return self.reduction.sense * values, positions
 
-    def at(self, box: Box, positions: Values) -> Array:
-        return self.reduction.sense * self.search.at(box, positions)
+    def worst_positions(self, box: Box) -> Values:
+        """Those of `extreme`; at no cost where they are always the same corner."""
+        corner = self.search.corner if box.cuts else {}
+        return corner if len(corner) == len(box.cuts) else self.extreme(box)[1]
+
+    def at(self, box: Box, positions: Values, other: Responses | None = None) -> Array:
+        """The margin at these positions, on its own responses or `other` ones."""
+        return self.reduction.sense * self.search.at(box, positions, other)
 
     def values(self, box: Box, positions: Values) -> dict[str, Array]:
         """Every variable at these positions, with one element per box."""

@@ -44,6 +44,8 @@ def sobol_indices(
     for output in predictions[0]:
         y = np.array([each[output] for each in predictions])[:, None]
         if np.all(np.abs(y) < UNBOUNDED) and np.ptp(y[0]) > 1e-9 * np.abs(y[0]).max():
+            found[output] = Sobol(*[dict.fromkeys(names, 1.0)] * 2)
+        if output in found and len(names) > 1:
             indices = stats.sobol_indices(func={"f_A": y[0], "f_B": y[1], "f_AB": y[2:]}, n=size)
             shares = (
                 np.clip(np.ravel(e), 0, 1).round(3).tolist()

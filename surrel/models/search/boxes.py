@@ -114,9 +114,14 @@ class BoxSearch:
             np.min([np.max([row[n] for n in each.term], axis=0) for each in self.terms], axis=0)
         )
 
-    def at(self, box: Box, positions: Mapping[str, Numeric]) -> Array:
+    def at(
+        self, box: Box, positions: Mapping[str, Numeric], other: Responses | None = None
+    ) -> Array:
+        """The value at these positions, on its own responses or `other` ones."""
         values = self.problem.variables.complete(box.at(positions), box.scores)
-        return self.of_pieces(self.responses.pieces(self.problem, values, self.nodes), box)
+        return self.of_pieces(
+            (other or self.responses).pieces(self.problem, values, self.nodes), box
+        )
 
     def signs(self, box: Box, effort: Effort | None = None) -> Array:
         """The least values, exact only near zero. There, an `effort` replaces the planned one."""
