@@ -118,14 +118,19 @@ class Campaign:
                 return
         self._ledger.store(missing)
 
-    def evaluate(self, points: Array, purpose: str = "", retry_failed: bool = False) -> Runs:
+    def evaluate(
+        self, points: Array, purpose: str | Sequence[str] = "", retry_failed: bool = False
+    ) -> Runs:
         """The runs at `points`, of shape (n, inputs); those not in the cache are made now."""
         keys = self._keys(points)
         requests = self._ledger.request(keys, purpose)
         with self._ledger.reading() as series:
             missing = [run for run in requests.values() if _is_due(series, run.point, retry_failed)]
         if missing and self.solver.settings.external:
-            raise RunsNeeded(to_rows([run.point for run in missing], self.solver.inputs), purpose)
+            raise RunsNeeded(
+                to_rows([run.point for run in missing], self.solver.inputs),
+                [run.purpose for run in missing],
+            )
         made = self._make(missing, self.settings.keep) if missing else {}
         with self._ledger.reading() as series:
             # A batch gives up early on a solver that never works, and leaves points without a run.
@@ -133,7 +138,7 @@ class Campaign:
                 raise self._never_works(list(made.values()) or [series.runs[k] for k in requests])
             return self._ledger.table([made.get(key) or series.runs[key] for key in keys])
 
-    def start(self, points: Array, purpose: str, spare: bool = False) -> None:
+    def start(self, points: Array, purpose: str | Sequence[str], spare: bool = False) -> None:
         """Begin the runs at `points` that are not in the cache, and do not wait for them.
 
         `spare` points only keep workers busy. Those that have not begun give way to the next ones.

@@ -35,7 +35,7 @@ class RunsNeeded(SurrelError):
     # Waiting for an external solver is no fault.
     _prefix = ""
 
-    def __init__(self, points: Array, purpose: str = "") -> None:
+    def __init__(self, points: Array, purpose: str | Sequence[str] = "") -> None:
         super().__init__(
             f"Solver runs still needed: {len(points)}. Get their points with 'surrel ask', "
             "and hand the results back with 'surrel tell'"

@@ -38,15 +38,18 @@ class Ledger:
     def store(self, runs: Sequence[Run]) -> None:
         self.cache.store(self.solver.fingerprint, self._about, runs)
 
-    def request(self, points: Sequence[Point], purpose: str) -> dict[Point, Run]:
+    def request(self, points: Sequence[Point], purpose: str | Sequence[str]) -> dict[Point, Run]:
         """A pending run for each distinct point, ordered after everything stored so far."""
+        purposes = [purpose] * len(points) if isinstance(purpose, str) else purpose
         with self.reading() as series:
             # Windows's clock ticks too slowly to tell two requests apart.
             batch = self._batch = max(time.time_ns(), series.last_batch + 1, self._batch + 1)
             self._before.update((point, series.runs.get(point)) for point in points)
         return {
-            point: Run(point, {}, PENDING, purpose=purpose, batch=batch, position=position)
-            for position, point in enumerate(dict.fromkeys(points))
+            point: Run(point, {}, PENDING, purpose=own, batch=batch, position=position)
+            for position, (point, own) in enumerate(
+                dict(zip(points, purposes, strict=True)).items()
+            )
         }
 
     @contextmanager
@@ -87,6 +90,7 @@ class Ledger:
             reasons=tuple(run.reason for run in runs),
             folders=tuple(self.folders.path(run.folder) for run in runs),
             purposes=tuple(run.purpose for run in runs),
+            values=tuple(run.values for run in runs),
         )
 
     def unconfirmed(self) -> list[Run]:
@@ -136,4 +140,4 @@ def finished(run: Run, outcome: Outcome) -> Run:
         reason = printable(outcome.reason[:_REASON_LENGTH])
         return run._replace(values={}, status=FAILED, reason=reason)
     notes = "\n".join(NOTE + printable(note) for note in outcome.notes[:_MOST_NOTES])
-    return run._replace(values=outcome.values, status=GOOD, reason=notes)
+    return run._replace(values=outcome.values | outcome.members, status=GOOD, reason=notes)

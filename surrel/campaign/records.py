@@ -128,6 +128,8 @@ class Runs:
     folders: Sequence[str]
     """Each run's folder; empty if it was not kept."""
     purposes: Sequence[str]
+    values: Sequence[dict[str, float]]
+    """All that each run gave, also what no one has asked for."""
 
     def __post_init__(self) -> None:
         for array in (self.inputs, self.outputs, self.failed):
@@ -135,6 +137,14 @@ class Runs:
 
     def __len__(self) -> int:
         return len(self.inputs)
+
+    def members(self, name: str, rows: Array) -> Array:
+        """Shape (rows, members): those of the output's set, with NaN where a run lacks them."""
+        own = [self.values[row] for row in rows]
+        keys = [key for key in max(own, key=len, default=()) if key.startswith(f"{name}[")]
+        return np.reshape(
+            [[run.get(key, np.nan) for key in keys] for run in own], (len(own), len(keys))
+        )
 
     def columns(self, solver: Solver, rows: Any = slice(None)) -> dict[str, Array]:
         """By name: the inputs, the outputs, then `status` and `reason`."""

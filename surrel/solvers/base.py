@@ -41,6 +41,8 @@ class Outcome:
     reason: str = ""
     notes: tuple[str, ...] = ()
     """Warnings that did not spoil the run."""
+    members: Values = field(default_factory=dict)
+    """As "NAME[0]" and so on: the values of which an output is the greatest or the least."""
 
 
 @dataclass(frozen=True)

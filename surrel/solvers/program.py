@@ -119,9 +119,15 @@ class ProgramSolver(Solver, ABC):
             named = {} if len(values) == len(self.readers) else readers.read_json(folder)
         except RunFailed as failure:
             return Outcome(reason=str(failure))
-        return replace(
-            self.judge(named | values if isinstance(named, dict) else named), notes=notes
-        )
+        outcome = self.judge(named | values if isinstance(named, dict) else named)
+        # After a new mesh, the same place in a set is another place in the structure.
+        members = {
+            f"{name}[{index}]": member
+            for name, value in values.items()
+            if isinstance(value, readers.Extreme) and not (outcome.reason or self.first)
+            for index, member in enumerate(value.members)
+        }
+        return replace(outcome, notes=notes, members=members)
 
 
 def preparation(settings: SolverSettings, context: Context, workload: Workload) -> Command | None:

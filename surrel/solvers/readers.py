@@ -18,6 +18,7 @@ from surrel.solvers.bundle import MAX_BYTES
 from surrel.solvers.settings import Reader
 
 RESULTS = "outputs.json"
+_MOST_MEMBERS = 64
 
 _REDUCTIONS: dict[str, Callable[[Array], float]] = {
     "absmax": lambda values: np.abs(values).max(),
@@ -30,11 +31,31 @@ _REDUCTIONS: dict[str, Callable[[Array], float]] = {
 }
 
 
+class Extreme(float):
+    """The greatest or the least of many values, with that of each of their stretches."""
+
+    members: list[float]
+
+
+def _extreme(value: float, values: Array, how: str) -> Extreme:
+    # Stretches of equal length follow the elements, whose values come one after another.
+    least = -(-len(values) // _MOST_MEMBERS)
+    length = next((n for n in range(least, 3 * least) if not len(values) % n), least)
+    starts, found = np.arange(0, len(values), length), Extreme(value)
+    high, low = np.maximum.reduceat(values, starts), np.minimum.reduceat(values, starts)
+    sides = {"max": [high], "min": [low], "absmax": [high, -low]}[how]
+    found.members = np.concatenate(sides).tolist()
+    return found
+
+
 def reduce(values: Sequence[float] | Array, how: str) -> float:
     """One number for all `values`; NaN if any that counts is not finite."""
     if how not in ("first", "last") and not np.isfinite(values).all():
         return math.nan
-    return float(_REDUCTIONS[how](np.asarray(values)))
+    value = float(_REDUCTIONS[how](array := np.asarray(values)))
+    return (
+        _extreme(value, array, how) if how in ("max", "min", "absmax") and len(array) > 1 else value
+    )
 
 
 def result_text(folder: Path, name: str) -> str:

@@ -146,7 +146,7 @@ class Results:
         values = [reduce(_measured(frame, target), how) for frame in frames]
         if how == "sum":  # of the sums at each time, the largest in size
             return math.nan if np.isnan(values).any() else max(values, key=abs)
-        return reduce(values, how)
+        return reduce(values, how) if len(values) > 1 else values[0]
 
     def _frames(self, target: Target) -> list[Frame]:
         frames = []
