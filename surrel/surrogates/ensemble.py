@@ -1,8 +1,7 @@
 """The default surrogate of one output: a few krigings, averaged, with a calibrated error band."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,17 +9,15 @@ from scipy.special import stdtrit
 from surrel.arrays import Array
 from surrel.surrogates.kriging import Kriging
 from surrel.surrogates.likelihood import Fit, Likelihood, Structure
+from surrel.surrogates.output import Band, OutputModel
 from surrel.surrogates.transforms import Scaling, Warp
 
 # The hyperparameters are fitted on at most this many runs.
 _FITTED_RUNS = 140
 _MOST_MEMBERS = 3
-
-
-class Band(NamedTuple):
-    mean: Array
-    low: Array
-    high: Array
+# Noise is considered with so many runs beyond a plane's. It must gain this much log likelihood,
+# and be this share of the output's deviation; less is covered by the usual band.
+_SPARE_FOR_NOISE, _PRICE_OF_NOISE, _LEAST_NOISE = 12, 1.0, 0.01
 
 
 @dataclass(frozen=True)
@@ -31,14 +28,15 @@ class Member:
     weight: float = 1.0
     # The band's half-width, in the kriging's standard deviations.
     width: float = 2.0
+    # The share of the nugget that counts as error: what looks like noise may be a kink.
+    doubted: float = 0.1
 
     def mean(self, x: Array) -> Array:
         return self.warp.inverse(self.kriging.mean(self.scaling(x)))
 
     def band(self, x: Array) -> Band:
         t, variance = self.kriging.predict(self.scaling(x))
-        # Part of the nugget counts as error: what looks like noise may be a kink.
-        half = self.width * np.sqrt(variance + 0.1 * self.kriging.kernel.nugget)
+        half = self.width * np.sqrt(variance + self.doubted * self.kriging.kernel.nugget)
         low, high = (self.warp.inverse(t + sign * half) for sign in (-1, 1))
         if self.warp.bend > 0:
             low = self.warp.open_inverse(t - half, self.kriging.y)
@@ -48,15 +46,24 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Ensemble(OutputModel):
     members: Sequence[Member]
     # The log likelihood of the runs, and whether they plainly have no kink.
     score: float = 0.0
     is_smooth: bool = True
+    needs_audit: bool = False
+    """True if the runs scatter around it."""
+
+    @property
+    def scatter(self) -> float:
+        lead = self.members[0]
+        half, t = np.sqrt(lead.kriging.kernel.nugget), np.median(lead.kriging.y)
+        return (
+            float(np.ptp(lead.warp.inverse(np.array([t - half, t + half])))) / 2 * self.needs_audit
+        )
 
     @property
     def size(self) -> int:
-        """The kernel entries that one prediction takes."""
         return sum(len(member.kriging.x) for member in self.members)
 
     def mean(self, x: Array) -> Array:
@@ -76,36 +83,53 @@ class Ensemble:
         return Band(mean, mean - below, mean + above)
 
     def correlation(self, x: Array) -> Array:
-        """How the errors at the rows of x go together."""
-        lead = self.members[0]
-        scaled = lead.scaling(x)
-        floor = 1e-12 * lead.kriging.kernel.diagonal(scaled) + lead.kriging.kernel.nugget
-        matrix = lead.kriging.covariance(scaled)
-        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0) + floor)
-        std = np.sqrt(matrix.diagonal())
-        return np.clip(matrix / std / std[:, None], -1, 1)
+        return self.members[0].kriging.correlation(self.members[0].scaling(x))
+
+    def with_scatter_as_error(self) -> "Ensemble":
+        """For a part of a model that no audit corrects."""
+        members = [replace(each, doubted=1.0) for each in self.members]
+        return replace(self, members=members, needs_audit=False) if self.needs_audit else self
 
     def leave_one_out(self) -> Array:
         parts = [m.weight * m.warp.inverse(m.kriging.leave_one_out[0]) for m in self.members]
         return np.asarray(np.sum(parts, axis=0))
 
 
-def fit_ensemble(x: Array, y: Array, bounds: Array, warped: bool = True) -> Ensemble:
-    """Fit to runs in the order in which they were made; `bounds` are the inputs' ranges."""
+def fit_ensemble(
+    x: Array, y: Array, bounds: Array, warped: bool = True, scale: Array | None = None,
+    rounding: float = 0.0,
+) -> Ensemble:  # fmt: skip
+    """Fit to runs in the order in which they were made; `bounds` are the inputs' ranges.
+
+    The values in `scale` set the output's size, if its own are too few. Each is known to be off by
+    a deviation of `rounding`.
+    """
+    every = y if scale is None else scale
     rows = np.unique(np.linspace(0, len(x) - 1, _FITTED_RUNS).round().astype(int))
     spare = len(x) - x.shape[1] - 1
 
     def fit(structure: Structure, start: Array | None = None, used: Array = rows) -> Fit:
         scaled = Scaling(bounds, structure.logs)(x[used])
-        return Likelihood(structure, scaled, y[used], y).maximise(start)
+        return Likelihood(structure, scaled, y[used], every, rounding).maximise(start)
 
-    fits = [fit(structure) for structure in _structures(y, bounds, spare, warped)]
+    fits = [fit(structure) for structure in _structures(every, bounds, spare, warped)]
     lead = max(fits, key=lambda each: each.score)
     gaussian, rough = (
         fit(lead.structure._replace(shape=shape), lead.parameters)
         for shape in ("gaussian", "matern32")
     )
     is_smooth = gaussian.score > lead.score + 0.6 * len(rows) or lead.kernel.local < 1e-4
+    if not (is_smooth or rounding) and spare >= _SPARE_FOR_NOISE:
+        to_beat = max(each.score for each in (lead, gaussian, rough)) + _PRICE_OF_NOISE
+        # Without a nugget, noise also misleads the choice of scales.
+        plain = [each.structure for each in fits if each.structure.warp != "fitted"]
+        scales = dict.fromkeys([lead.structure, plain[0], plain[-1]])
+        noisy = max(
+            (fit(each._replace(noisy=True)) for each in scales), key=lambda each: each.score
+        )
+        if noisy.score > to_beat and noisy.kernel.nugget > _LEAST_NOISE**2:
+            member = replace(_member(noisy, x, y, bounds), doubted=0.0)
+            return Ensemble([member], noisy.score * len(x) / len(rows), False, needs_audit=True)
     weighted = _weighted(gaussian, [*fits, rough], len(rows), is_smooth)
     best = weighted[0][0]
     # With few runs to spare, the hyperparameters themselves are uncertain.
@@ -115,6 +139,7 @@ def fit_ensemble(x: Array, y: Array, bounds: Array, warped: bool = True) -> Ense
         earlier = fit(best.structure, best.parameters, rows[rows < len(x) - held])
         caution *= _surprise(_member(earlier, x[:-held], y[:-held], bounds), x[-held:], y[-held:])
     members = [_member(each, x, y, bounds, weight, caution) for each, weight in weighted]
+    members = [replace(each, doubted=0.0) for each in members] if rounding else members
     return Ensemble(members, max(best.score, gaussian.score) * len(x) / len(rows), is_smooth)
 
 

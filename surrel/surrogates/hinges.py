@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array
-from surrel.surrogates.ensemble import Band, Ensemble, fit_ensemble
-from surrel.surrogates.piecewise import Piecewise, fit_output
+from surrel.surrogates.ensemble import Ensemble, fit_ensemble
+from surrel.surrogates.output import Band, OutputModel
 
 # A run at rest joins the fit if the latent function passes it by this share of the largest value.
 _SLACK = 0.01
@@ -17,7 +17,7 @@ _POLE = 0.1
 
 
 @dataclass(frozen=True)
-class Hinge:
+class Hinge(OutputModel):
     """max(latent, 0), or with `sign` -1 the min; with a `pole`, one over that.
 
     `latent` is fitted to the runs in `fitted`, and knows nothing of those at rest. So where it
@@ -30,6 +30,18 @@ class Hinge:
     sign: int
     pole: float
     """Positive for a reciprocal: below this latent value, the best guess is "unbounded"."""
+
+    @property
+    def cause(self) -> str:  # type: ignore[override]
+        return "" if self.pole else "it rests at zero, and then rises"
+
+    @property
+    def needs_audit(self) -> bool:  # type: ignore[override]
+        return self.latent.needs_audit
+
+    @property
+    def scatter(self) -> float:
+        return 0.0 if self.pole else self.latent.scatter
 
     @property
     def size(self) -> int:
@@ -61,18 +73,15 @@ class Hinge:
         return self._output(latent)
 
 
-Model = Ensemble | Piecewise | Hinge
-
-
-def fit_model(x: Array, y: Array, bounds: Array) -> Model:
-    """The surrogate of one output: a hinge if several runs rest at zero or are unbounded."""
+def fit_hinge(x: Array, y: Array, bounds: Array) -> Hinge | None:
+    """A hinge, if several runs rest at zero or some are unbounded."""
     unbounded = y >= UNBOUNDED
     if unbounded.any() and np.all(y > 0):
         return _fit_hinge(x, np.where(unbounded, 0.0, 1 / y), bounds, reciprocal=True)
     moving = np.count_nonzero(y)
     if len(y) - moving >= 2 and moving >= x.shape[1] + 2 and (y.min() == 0 or y.max() == 0):
         return _fit_hinge(x, y, bounds, reciprocal=False)
-    return fit_output(x, y, bounds)
+    return None
 
 
 def _fit_hinge(x: Array, y: Array, bounds: Array, reciprocal: bool) -> Hinge:

@@ -96,9 +96,12 @@ def cholesky(matrix: Array) -> Array:
 
 
 class Kriging:
-    def __init__(self, kernel: Kernel, x: Array, y: Array) -> None:
-        self.kernel, self.x, self.y = kernel, x, y
-        factor = cholesky(kernel(x, x) + kernel.nugget * np.eye(len(x)))
+    def __init__(self, kernel: Kernel, x: Array, y: Array, noise: Array | None = None) -> None:
+        """`noise` gives each run a variance of its own, in place of the nugget."""
+        self.kernel, self.x, self.y, self.noise = kernel, x, y, noise
+        factor = cholesky(
+            kernel(x, x) + (kernel.nugget if noise is None else noise) * np.eye(len(x))
+        )
         self._whiten = dtrtri(factor, lower=True)[0]
         white = solve_triangular(factor, y, lower=True, check_finite=False)
         self._weights = solve_triangular(factor.T, white, check_finite=False)
@@ -134,6 +137,14 @@ class Kriging:
     def covariance(self, x: Array) -> Array:
         white = self.kernel(x, self.x) @ self._whiten.T
         return np.asarray(self.kernel(x, x) - white @ white.T)
+
+    def correlation(self, x: Array) -> Array:
+        """Of the errors at the rows of x."""
+        floor = 1e-12 * self.kernel.diagonal(x) + self.kernel.nugget
+        matrix = self.covariance(x)
+        np.fill_diagonal(matrix, np.maximum(matrix.diagonal(), 0) + floor)
+        std = np.sqrt(matrix.diagonal())
+        return np.asarray(np.clip(matrix / std / std[:, None], -1, 1))
 
     @cached_property
     def leave_one_out(self) -> tuple[Array, Array]:

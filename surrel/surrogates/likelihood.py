@@ -19,7 +19,9 @@ _OFFSET = 10.0
 _PRIOR_MEAN = np.array([-1.0, 0.0, -3.0, -4.0, -20.0])
 _PRIOR_STD = np.array([3.5, 3.0, 4.0, 4.0, 5.0])
 _START = np.array([-1.5, 0.0, -2.0, -3.0, -16.0])
-_BOUNDS = [(-22, 7), (-12, 7), (-26, 7), (-26, 7), (-26, -7)]
+_BOUNDS: list[tuple[float, float]] = [(-22, 7), (-12, 7), (-26, 7), (-26, 7), (-26, -7)]
+# The prior mean and deviation, and the bounds, of a noisy output's log nugget.
+_NOISE = -6.0, 3.0, (-14, 0)
 
 
 class Structure(NamedTuple):
@@ -27,6 +29,7 @@ class Structure(NamedTuple):
     logs: bool
     # "none", "log", or "fitted" for a logarithm with a fitted shift.
     warp: str
+    noisy: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,9 @@ class Fit:
 class Likelihood:
     """Parameters: the five log variances, the bend's logit, then the log lengths."""
 
-    def __init__(self, structure: Structure, x: Array, y: Array, every_y: Array) -> None:
+    def __init__(
+        self, structure: Structure, x: Array, y: Array, every_y: Array, rounding: float = 0.0
+    ) -> None:
         self.structure, self.x = structure, x
         count, dimension = x.shape
         self.mean = float(every_y.mean())
@@ -62,11 +67,19 @@ class Likelihood:
         self.gaps = STRETCH[structure.shape] * gaps
         self.typical = float(np.log(0.9 * np.sqrt(dimension)))
         self.diagonal = np.arange(count) * (count + 1)
+        self.prior_mean, self.prior_std = _PRIOR_MEAN.copy(), _PRIOR_STD.copy()
+        self.start, self.bounds = _START.copy(), _BOUNDS.copy()
+        if structure.noisy:
+            self.prior_mean[4], self.prior_std[4], self.bounds[4] = _NOISE
+            self.start[[0, 4]] = -5.0, -4.0
+        if rounding:
+            self.start[4] = self.prior_mean[4] = known = 2 * np.log(rounding / self.std)
+            self.bounds[4] = known - 0.1, known + 0.7
 
     def maximise(self, start: Array | None = None, effort: int = 40) -> Fit:
         if start is None:
-            start = np.array([*_START, self.straight, *[self.typical] * len(self.gaps)])
-        bounds = [*_BOUNDS, (-4, 4), *[(-3.5, self.typical + 4)] * len(self.gaps)]
+            start = np.array([*self.start, self.straight, *[self.typical] * len(self.gaps)])
+        bounds = [*self.bounds, (-4, 4), *[(-3.5, self.typical + 4)] * len(self.gaps)]
         options = {"maxfun": effort, "ftol": 1e-4, "gtol": 3e-2}
         found = minimize(self, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
         local, *trend, nugget = np.exp(found.x[:5])
@@ -114,8 +127,8 @@ class Likelihood:
 
     def _prior(self, parameters: Array, gradient: Array) -> float:
         """Minus the log prior; its gradient is added to `gradient`."""
-        scores = (parameters[:5] - _PRIOR_MEAN) / _PRIOR_STD
-        gradient[:5] += scores / _PRIOR_STD
+        scores = (parameters[:5] - self.prior_mean) / self.prior_std
+        gradient[:5] += scores / self.prior_std
         # The lengths scatter around a common one, which itself is only roughly known.
         lengths = parameters[6:]
         common = lengths.mean()

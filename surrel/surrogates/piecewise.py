@@ -6,16 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from surrel.arrays import Array
-from surrel.surrogates.ensemble import Band, Ensemble, fit_ensemble
+from surrel.surrogates.ensemble import Ensemble, fit_ensemble
+from surrel.surrogates.facets import fit_facets
+from surrel.surrogates.output import Band, OutputModel
 from surrel.surrogates.partition import find_partition
 from surrel.surrogates.transforms import Scaling
 
 # How far a piece may cross a run, in standard deviations of the output.
 _SLACK = 0.2
+# With so many inputs, facets are tried; they win with this share of the error. Beyond so many runs
+# they are tried alone, as pieces that have not converged by then are too many.
+_FACETS_FROM, _FACETS_UP_TO, _BETTER, _MOST_PIECEWISE = 4, 24, 0.85, 90
 
 
 @dataclass(frozen=True)
-class Piecewise:
+class Piecewise(OutputModel):
     """`whole` bounds the band: a piece learns nothing from runs at which another one governs."""
 
     whole: Ensemble
@@ -24,6 +29,8 @@ class Piecewise:
     sign: int
     # The piece of each run.
     labels: Array
+
+    cause = "it has kinks. If you can, read each competing part as an output of its own"
 
     @property
     def size(self) -> int:
@@ -59,9 +66,24 @@ class Piecewise:
         return predicted
 
 
-def fit_output(x: Array, y: Array, bounds: Array) -> Ensemble | Piecewise:
-    """One smooth model, unless pieces explain the runs much better."""
-    whole = fit_ensemble(x, y, bounds)
+def fit_output(x: Array, y: Array, bounds: Array, whole: Ensemble | None = None) -> OutputModel:
+    """`whole`, the one smooth model, unless pieces or facets explain the runs much better."""
+    whole = whole or fit_ensemble(x, y, bounds)
+    many, runs_each = _FACETS_FROM <= x.shape[1] <= _FACETS_UP_TO, len(x) / (x.shape[1] + 3)
+    found = whole if many and len(x) > _MOST_PIECEWISE else _pieces(x, y, bounds, whole)
+    if many and runs_each >= (2.5 if found is whole else 8) and not whole.is_smooth:
+        facets = fit_facets(x, y, bounds)
+        if recent_error(facets, y) < _BETTER * recent_error(found, y):
+            return facets
+    return found
+
+
+def recent_error(model: OutputModel, y: Array) -> float:
+    """The mean miss on the later half of the runs, which lie where the answer is decided."""
+    return float(np.abs(model.leave_one_out() - y)[len(y) // 2 :].mean())
+
+
+def _pieces(x: Array, y: Array, bounds: Array, whole: Ensemble) -> OutputModel:
     # A Gaussian kernel with a short length can bend round a kink, and pass for smooth.
     bends = whole.members[0].kriging.kernel.lengths.min() < 0.7
     if (whole.is_smooth and not bends) or len(x) < 2 * (x.shape[1] + 3):
@@ -77,5 +99,5 @@ def fit_output(x: Array, y: Array, bounds: Array) -> Ensemble | Piecewise:
         fitting = (f for f in fits if np.max(partition.sign * (y - f.mean(x))) < _SLACK * y.std())
         if (piece := next(fitting, None)) is None:
             return whole
-        pieces.append(piece)
-    return Piecewise(whole, pieces, partition.sign, partition.labels)
+        pieces.append(piece.with_scatter_as_error())
+    return Piecewise(whole.with_scatter_as_error(), pieces, partition.sign, partition.labels)

@@ -1,5 +1,6 @@
 """A fitted surrogate as an HDF5 file of plain arrays. docs/python.md describes the layout."""
 
+import inspect
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -7,16 +8,28 @@ from typing import Any
 import numpy as np
 
 from surrel.errors import InputError
+from surrel.surrogates.border import Border
 from surrel.surrogates.ensemble import Ensemble, Member
-from surrel.surrogates.hinges import Hinge, Model
+from surrel.surrogates.envelope import Envelope
+from surrel.surrogates.facets import Facets
+from surrel.surrogates.hinges import Hinge
 from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
+from surrel.surrogates.leaps import Jump, Pole, Stepped
+from surrel.surrogates.output import OutputModel
 from surrel.surrogates.piecewise import Piecewise
 from surrel.surrogates.surrogate import Surrogate
 from surrel.surrogates.transforms import Scaling, Warp
 
-# Format 2 adds hinges. A file without one is still written as format 1, which older versions read.
+# Format 2 holds any of `_PARTS`. A file that can do without is still written as format 1.
 FORMAT = 2
 _KIND = "surrel surrogate"
+_PARTS: dict[str, type] = {
+    each.__name__: each
+    for each in (
+        Border, Ensemble, Envelope, Facets, Hinge, Jump, Kernel, Kriging, Member, Piecewise, Pole,
+        Scaling, Stepped, Warp,
+    )
+}  # fmt: skip
 
 
 def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
@@ -26,37 +39,62 @@ def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
     path = Path(path)
     if path.exists():
         load_surrogate(path)
-    hinged = any(isinstance(model, Hinge) for model in surrogate.models.values())
+    plain = all(map(_is_plain, surrogate.models.values()))
     draft = path.with_name(path.name + ".new")
     try:
         with h5py.File(draft, "w", track_order=True) as file:
             file.attrs.update(
-                kind=_KIND, format=FORMAT if hinged else 1, inputs=list(surrogate.inputs)
+                kind=_KIND, format=1 if plain else FORMAT, inputs=list(surrogate.inputs)
             )
             file.create_group("fixed").attrs.update(surrogate.fixed)
             outputs = file.create_group("outputs", track_order=True)
             for name, model in surrogate.models.items():
-                _write_model(outputs.create_group(name), model)
+                (_write_model if plain else _write_part)(outputs.create_group(name), model)
         draft.replace(path)
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise InputError(f"{path}: cannot be written ({error}); choose another place") from None
 
 
-def _write_model(group: Any, model: Model) -> None:
-    if isinstance(model, Hinge):
-        group["fitted"] = model.fitted
-        group.attrs.update(sign=model.sign, pole=model.pole)
-        _write_model(group.create_group("whole"), model.whole)
-        _write_model(group.create_group("latent"), model.latent)
-    elif isinstance(model, Piecewise):
+def _write_model(group: Any, model: OutputModel) -> None:
+    """In format 1."""
+    if isinstance(model, Piecewise):
         group["labels"], group.attrs["sign"] = model.labels, model.sign
         _write_model(group.create_group("whole"), model.whole)
         for index, piece in enumerate(model.pieces):
             _write_model(group.create_group(f"pieces/{index}"), piece)
-    else:
+    elif isinstance(model, Ensemble):
         for index, member in enumerate(model.members):
             _write(group.create_group(str(index)), member)
+
+
+def _is_plain(model: OutputModel) -> bool:
+    if isinstance(model, Piecewise):
+        return all(map(_is_plain, [model.whole, *model.pieces]))
+    return isinstance(model, Ensemble) and all(m.doubted == Member.doubted for m in model.members)
+
+
+def _write_part(group: Any, part: object) -> None:
+    """A group with the arguments that make the part again; a list's are named by their place."""
+    if isinstance(part, list):
+        values = {str(index): each for index, each in enumerate(part)}
+    else:
+        group.attrs["part"] = type(part).__name__
+        values = {name: getattr(part, name) for name in inspect.signature(type(part)).parameters}
+    for name, value in values.items():
+        if isinstance(value, (list, *_PARTS.values())):
+            _write_part(group.create_group(name), value)
+        elif value is not None:
+            (group if isinstance(value, np.ndarray) else group.attrs)[name] = value
+
+
+def _read_part(group: Any) -> Any:
+    if hasattr(group, "shape"):
+        return group[()]
+    values = {**group.attrs, **{name: _read_part(each) for name, each in group.items()}}
+    if "part" not in values:
+        return [values[str(index)] for index in range(len(values))]
+    return _PARTS[values.pop("part")](**values)
 
 
 def _write(group: Any, member: Member) -> None:
@@ -77,20 +115,20 @@ def load_surrogate(path: str | Path) -> Surrogate:
                 raise KeyError("kind")
             if file.attrs["format"] > FORMAT:
                 raise InputError(f"{path}: written by a newer surrel; upgrade to read it")
-            models = {name: _read_model(group) for name, group in file["outputs"].items()}
+            read = _read_model if file.attrs["format"] == 1 else _read_part
+            models = {name: read(group) for name, group in file["outputs"].items()}
             fixed = {name: float(value) for name, value in file["fixed"].attrs.items()}
             return Surrogate(tuple(file.attrs["inputs"]), models, fixed)
     except (OSError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: this is no saved surrogate; check the file's name") from None
 
 
-def _read_model(group: Any) -> Model:
+def _read_model(group: Any) -> OutputModel:
+    """From format 1."""
+
     def ensemble(members: Any) -> Ensemble:
         return Ensemble([_read(members[key]) for key in sorted(members)])
 
-    if "latent" in group:
-        parts = ensemble(group["latent"]), ensemble(group["whole"]), np.array(group["fitted"])
-        return Hinge(*parts, int(group.attrs["sign"]), float(group.attrs["pole"]))
     if "pieces" not in group:
         return ensemble(group)
     pieces = [ensemble(group["pieces"][key]) for key in sorted(group["pieces"])]

@@ -7,8 +7,7 @@ import numpy as np
 
 from surrel.arrays import Array, Numeric
 from surrel.errors import InputError
-from surrel.surrogates.ensemble import Band
-from surrel.surrogates.hinges import Model
+from surrel.surrogates.output import Band, OutputModel
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Surrogate:
     """
 
     inputs: tuple[str, ...]
-    models: Mapping[str, Model]
+    models: Mapping[str, OutputModel]
     fixed: Mapping[str, float]
 
     @property

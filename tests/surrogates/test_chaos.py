@@ -9,7 +9,7 @@ def test_sobol_indices_of_ishigami(run, kind):
         variables=dict.fromkeys("abc", uniform(-np.pi, 2 * np.pi)),
         solver=lambda a, b, c: np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2,
         failure="8 - y",
-        surrogate={"type": kind, "initial_runs": 150, "max_runs": 150},
+        surrogate={"type": kind, "initial_runs": 220, "max_runs": 220},
     )
     a, b, both = (1 + 0.02 * np.pi**4) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225
     found, total = result["surrogate"]["outputs"]["y"]["sobol"], a + b + both

@@ -3,7 +3,7 @@ import pytest
 
 import surrel
 from surrel.arrays import UNBOUNDED
-from surrel.surrogates.hinges import fit_model
+from surrel.surrogates.choice import fit_model
 
 BOUNDS = np.array([[-1.0, -1.0], [1.0, 1.0]])
 RUNS, NEW = (np.random.default_rng(seed).uniform(-1, 1, (24, 2)) for seed in (0, 1))

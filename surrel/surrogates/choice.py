@@ -1,0 +1,40 @@
+"""Which kind of response an output is, as its runs tell."""
+
+import numpy as np
+
+from surrel.arrays import Array
+from surrel.surrogates.ensemble import fit_ensemble
+from surrel.surrogates.envelope import fit_envelope
+from surrel.surrogates.hinges import fit_hinge
+from surrel.surrogates.leaps import find_step, fit_jump, fit_pole, fit_stepped
+from surrel.surrogates.output import OutputModel
+from surrel.surrogates.piecewise import fit_output, recent_error
+
+# The members of a set must predict the runs at least so nearly as well as their greatest alone.
+_MEMBERS_ERROR = 1.5
+
+
+def fit_model(x: Array, y: Array, bounds: Array, members: Array | None = None) -> OutputModel:
+    """The surrogate of one output: the first kind that its runs support, or else a smooth one.
+
+    `bounds` are the inputs' ranges. `members` are the values of which y is the greatest or least.
+    """
+    two_valued = len(np.unique(y)) == 2 and len(y) > 3
+    if two_valued and y.max() < 1e29 and (jump := fit_jump(x, y, bounds, -np.inf)):
+        return jump
+    if hinge := fit_hinge(x, y, bounds):
+        return hinge
+    if step := find_step(y):
+        return fit_stepped(x, y, bounds, step)
+    whole = fit_ensemble(x, y, bounds)
+    envelope = None if members is None else fit_envelope(x, y, members, bounds)
+    if (
+        envelope
+        and recent_error(envelope, y) <= _MEMBERS_ERROR * recent_error(whole, y) + 1e-3 * y.std()
+    ):
+        return envelope
+    if not whole.is_smooth and len(y) >= x.shape[1] + 5:
+        for fit in (fit_pole, fit_jump):
+            if found := fit(x, y, bounds, whole.score):
+                return found
+    return fit_output(x, y, bounds, whole)
