@@ -118,7 +118,7 @@ class Sensitivities:
 class Answer(Checked):
     """The answer of one analysis. What its model or its method does not give is None."""
 
-    NULLABLE: ClassVar[tuple[str, ...]] = ("pf", "beta")
+    NULLABLE: ClassVar[tuple[str, ...]] = ("pf", "beta", "runs_forecast")
 
     model: str = ""
     method: str
@@ -132,6 +132,10 @@ class Answer(Checked):
     """True if no failure was found."""
     worst_case: str | None = None
     """Either "proven" or "searched", where cuts were searched."""
+    runs_forecast: int | None = None
+    """Where a surrogate has not converged: about how many solver runs it would take in all."""
+    pf_noise_free: float | None = None
+    """pf without the scatter of a noisy solver."""
     bound: str | None = None
     undefined_probability: float | None = None
     samples: int | None = None
@@ -171,6 +175,10 @@ class Answer(Checked):
         """Further lines below it."""
         if self.worst_case:
             yield f"worst case: {self.worst_case}"
+        if self.pf_noise_free is not None:
+            yield f"without the solver's scatter: pf = {number(self.pf_noise_free)}"
+        if self.runs_forecast:
+            yield f"the tolerance would take about {self.runs_forecast} solver runs"
 
 
 def interval_phrase(ends: tuple[float, float] | None, digits: int = 4) -> Iterator[str]:

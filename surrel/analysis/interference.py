@@ -25,7 +25,7 @@ _NEEDS = "interference needs g = R - S with one side random and the other fuzzy"
 class InterferenceAnswer(Answer):
     """One minus the overlap of a membership with a density."""
 
-    NULLABLE = ("reliability",)
+    NULLABLE = ("reliability", "runs_forecast")
 
     reliability: float | None = None
     reliability_interval: tuple[float, float] | None = None
@@ -71,6 +71,7 @@ class Interference(Model):
         lower = replace(question, floor=upper.pf or 0.0).probability(universal(problem, "lower"))
         found = InterferenceAnswer(
             method=upper.method,
+            runs_forecast=upper.runs_forecast or lower.runs_forecast,
             notes=(_NOTE, *upper.notes, *lower.notes),
             worst_case=worst_case([upper.worst_case, lower.worst_case]),
         ).checked(*upper.checks, *part_checks(lower.checks))

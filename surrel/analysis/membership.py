@@ -29,7 +29,7 @@ Row = tuple[float, float | None, float | None]
 class MembershipAnswer(Answer):
     """pf as a fuzzy number."""
 
-    NULLABLE = ()
+    NULLABLE = ("runs_forecast",)
 
     cuts: list[Row]
     """Rows of α, and the least and the greatest pf at that level."""
@@ -108,6 +108,7 @@ class Membership(Model):
             method=estimates[0].method,
             notes=(*notes, *[_NO_FAILURE] * any(each.is_bound for each in estimates)),
             worst_case=worst_case(each.worst_case for each in estimates),
+            runs_forecast=max(each.runs_forecast or 0 for each in estimates) or None,
             cuts=rows,
             cuts_interval=bands,
         ).checked(*estimates[0].checks, *(c for e in estimates for c in part_checks(e.checks)))

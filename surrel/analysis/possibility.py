@@ -37,7 +37,7 @@ class _Check(NamedTuple):
 class PossibilityAnswer(Answer):
     """The possibility of failure, and the other measures that need no random variable."""
 
-    NULLABLE = ("reliability_area",)
+    NULLABLE = ("reliability_area", "runs_forecast")
 
     method: str = "bisection"
     possibility: float

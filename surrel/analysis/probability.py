@@ -86,6 +86,8 @@ def answer_of(estimate: Estimate) -> Answer:
         samples=estimate.samples,
         cov=estimate.cov,
         pf_sampled=estimate.pf_sampled,
+        runs_forecast=estimate.runs_forecast,
+        pf_noise_free=estimate.pf_noise_free,
     ).checked(*estimate.checks)
 
 

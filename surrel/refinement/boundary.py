@@ -1,8 +1,10 @@
 """Which runs have checked the failure boundary where it matters, and where others could."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from surrel.arrays import Array
 from surrel.estimators.proposal import quantile
@@ -20,36 +22,47 @@ class Boundary(NamedTuple):
     samples: Array
     # For each training run: 0 if it checks it, and about 1 at one layer's thickness away.
     distances: Array
+    # The same, but only across the boundary.
+    across: Array
 
     @property
     def witnesses(self) -> int:
         return int(np.count_nonzero(self.distances == 0))
 
 
-def find_boundary(sample: WeightedSample, domain: Domain) -> Boundary:
-    fitted, level = sample.fitted, float(np.clip(sample.pf, _RAREST, 0.99))
+def layer(sample: WeightedSample) -> tuple[float, float]:
+    """The margins between which a sample lies on the boundary."""
+    level = float(np.clip(sample.pf, _RAREST, 0.99))
     ends = level / _THICKNESS, min(_THICKNESS * level, (1 + level) / 2)
     lowest, highest = (quantile(sample.mid, sample.weights, end) for end in ends)
+    return lowest, highest
+
+
+def find_boundary(
+    sample: WeightedSample, domain: Domain, outputs: Mapping[str, Array] | None = None
+) -> Boundary:
+    """The runs are placed by their own outputs, or by those given."""
+    fitted, (lowest, highest) = sample.fitted, layer(sample)
     inputs = sample.inputs_at(sample.resting)
     near = (sample.mid >= lowest) & (sample.mid <= highest) & np.isfinite(inputs).all(axis=1)
-    near &= fitted.runnable(fitted.varying(inputs))[0] >= 1
+    near &= fitted.runnable(fitted.varying(inputs)) >= 1
     if not near.any():
-        return Boundary(inputs[:0], np.full(len(fitted.trained), 1e6))
+        return Boundary(inputs[:0], *np.full((2, len(fitted.trained)), 1e6))
     rows = resample(sample.weights * near, 128, sample.generator)
     samples, runs = domain.scaled(inputs[rows]), domain.scaled(fitted.trained.inputs)
     radii = np.linalg.norm(samples, axis=1)
     radius = np.quantile(radii, 0.85)
-    margins = _margins_of_runs(sample, rows)
+    margins = _margins_of_runs(sample, rows, outputs or fitted.trained.outputs)
     with np.errstate(all="ignore"):
         off = np.maximum(margins.min(axis=1) - highest, lowest - margins.max(axis=1))
         off = np.nan_to_num(np.maximum(off, 0) / (highest - lowest), posinf=1e6)
     outside = np.maximum(np.linalg.norm(runs, axis=1) - 1.15 * radius - 0.1, 0) / 0.3
-    touching = (np.abs(runs[:, None] - samples).max(axis=2, initial=0) < 0.02).any(axis=1)
+    touching = (cdist(runs, samples, "chebyshev") < 0.02).any(axis=1) if runs.size else True
     distances = np.where(touching, 0, np.hypot(off, outside))
-    return Boundary(np.unique(inputs[rows[radii <= radius]], axis=0), distances)
+    return Boundary(np.unique(inputs[rows[radii <= radius]], axis=0), distances, off)
 
 
-def _margins_of_runs(sample: WeightedSample, rows: Array) -> Array:
+def _margins_of_runs(sample: WeightedSample, rows: Array, outputs: Mapping[str, Array]) -> Array:
     """Shape (runs, rows): the margin with each run in the place of each sample's solver inputs."""
     problem, runs, box = sample.problem, sample.fitted.trained, sample.box.rows(rows)
     given = dict(zip(problem.inputs, runs.inputs.T[..., None], strict=True))
@@ -57,7 +70,7 @@ def _margins_of_runs(sample: WeightedSample, rows: Array) -> Array:
         name: np.broadcast_to(at, len(sample.u))[rows] for name, at in sample.resting.items()
     }
     values = problem.variables.complete({**box.at(resting), **given}, box.scores)
-    outputs = {name: each[:, None] for name, each in runs.outputs.items()}
+    outputs = {name: each[:, None] for name, each in outputs.items()}
     search = sample.margin.search
     pieces = problem.pieces.graph.evaluate(search.nodes, {**values, **given, **outputs})
     margins = search.sense * search.of_pieces(pieces, box)

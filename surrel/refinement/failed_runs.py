@@ -1,6 +1,5 @@
 """Failed runs: which are scattered mishaps, and which mark a region where the solver cannot run."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -77,37 +76,3 @@ def outage(x: Array, failed: Array, bounds: Array) -> tuple[Array, int]:
     tried = np.abs(scaled[good[-1] + 1 :] - scaled[central]).max(axis=1) <= _RADIUS
     step = _STEP * (1 + 1 / len(x)) * width * np.where(scaled[central] > 0.5, -1, 1)
     return (x[central] + step)[None], int(tried.sum())
-
-
-# From features to the least and the greatest score that the runs allow. At 1 and above the
-# solver is known to work, at -1 and below to fail.
-Region = Callable[[Array], tuple[Array, Array]]
-
-
-def fit_region(features: Array, failed: Array) -> Region:
-    """The simplest border that separates the runs: a threshold, a plane, or a curved one."""
-    signed = np.hstack([features, -features])
-    last_good, first_failed = signed[~failed].max(axis=0), signed[failed].min(axis=0)
-    if len(splits := np.flatnonzero(first_failed > last_good)):
-        middle = (first_failed + last_good)[splits] / 2
-        half = (first_failed - last_good)[splits] / 2
-
-        def thresholds(features: Array) -> tuple[Array, Array]:
-            scores = (middle - np.hstack([features, -features])[:, splits]) / half
-            return scores.min(axis=1), scores.max(axis=1)
-
-        return thresholds
-    from sklearn.svm import SVC
-
-    for kernel in ("linear", "rbf"):
-        machine = SVC(kernel=kernel, C=1e4, max_iter=10**6).fit(features, ~failed)
-        if machine.score(features, ~failed) == 1:
-            break
-    # Where the runs cannot be separated, no failed one may count as known to work.
-    shift = max(float(machine.decision_function(features[failed]).max()) - 0.5, 0.0)
-
-    def curved(features: Array) -> tuple[Array, Array]:
-        scores = machine.decision_function(np.clip(np.nan_to_num(features), -1e6, 1e6))
-        return scores - shift, scores
-
-    return curved

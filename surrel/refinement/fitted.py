@@ -1,7 +1,7 @@
 """All that the runs so far say about the solver: a surrogate, and where the solver fails."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,19 @@ from surrel.arrays import UNBOUNDED, Array
 from surrel.campaign import Runs
 from surrel.errors import InputError
 from surrel.models.problem import Problem
-from surrel.refinement.failed_runs import Region, fit_region, wild_outliers
+from surrel.refinement.failed_runs import wild_outliers
+from surrel.surrogates.border import Border, fit_border
+from surrel.surrogates.choice import fit_model
 from surrel.surrogates.domain import Domain
-from surrel.surrogates.ensemble import Band
-from surrel.surrogates.hinges import fit_model
+from surrel.surrogates.output import Band
 from surrel.surrogates.surrogate import Surrogate, stack
 from surrel.surrogates.transforms import Scaling
 from surrel.variables.definitions import Values
 
 # Beyond this many runs, the kriging takes those that matter most.
 _MOST_RUNS = 320
+# Ends the purpose of a run that was drawn at random from the failure boundary.
+AUDIT = " audit"
 WILD = "its output dwarfs those of the other runs"
 
 
@@ -34,6 +37,9 @@ class Data:
     folders: Array
     # Made for this study, as opposed to found in the cache.
     own: Array
+    audit: Array
+    # For each output: the members of the set of which it is the greatest or the least.
+    members: dict[str, Array]
 
     @classmethod
     def select(
@@ -41,7 +47,8 @@ class Data:
     ) -> "Data":
         fixed = ~domain.varying
         same = np.isclose(runs.inputs[:, fixed], domain.bounds[0, fixed], rtol=1e-9, atol=0)
-        own = np.array(runs.purposes, dtype=object) == purpose
+        audit = np.array(runs.purposes, dtype=object) == purpose + AUDIT
+        own = audit | (np.array(runs.purposes, dtype=object) == purpose)
         rows = np.flatnonzero(same.all(axis=1) & (own | domain.concerns(runs.inputs)))
         outputs = runs.outputs[rows][:, [names.index(name) for name in wanted]]
         wild = wild_outliers(outputs)
@@ -54,14 +61,22 @@ class Data:
             reasons,
             np.array(runs.folders, dtype=object)[rows],
             own[rows],
+            audit[rows],
+            {name: runs.members(name, rows) for name in wanted},
         )
 
     def __len__(self) -> int:
         return len(self.inputs)
 
     def rows(self, index: Any) -> "Data":
-        arrays = {key: value[index] for key, value in vars(self).items() if key != "outputs"}
-        return replace(self, outputs={n: each[index] for n, each in self.outputs.items()}, **arrays)
+        def part(value: Any) -> Any:
+            return (
+                {n: each[index] for n, each in value.items()}
+                if isinstance(value, dict)
+                else value[index]
+            )
+
+        return Data(*map(part, vars(self).values()))
 
 
 class NominalMargin:
@@ -103,8 +118,9 @@ class FittedRuns:
         if len(self.good) > _MOST_RUNS:
             self.trained = self.good.rows(self._essential(focus))
         self.surrogate = self._fit(self.trained)
-        self._last: tuple[Array, dict[str, Band]] | None = None
-        self._region = self._fit_region() if systematic.any() else None
+        self._last: tuple[Array, dict[str, Callable[[float], Band]]] | None = None
+        self.region = self._fit_region() if systematic.any() else None
+        """The border of where the solver works, if it fails in a region."""
 
     def varying(self, inputs: Array) -> Array:
         return inputs[:, self.domain.varying]
@@ -112,9 +128,13 @@ class FittedRuns:
     def _fit(self, data: Data) -> Surrogate:
         names, x = np.array(self.domain.inputs), self.varying(data.inputs)
         fixed = ~self.domain.varying
+        members = {n: m for n, m in data.members.items() if m.size and np.isfinite(m).all()}
         return Surrogate(
             tuple(names[~fixed].tolist()),
-            {name: fit_model(x, y, self.bounds) for name, y in data.outputs.items()},
+            {
+                name: fit_model(x, y, self.bounds, members.get(name))
+                for name, y in data.outputs.items()
+            },
             dict(zip(names[fixed].tolist(), self.domain.bounds[0, fixed].tolist(), strict=True)),
         )
 
@@ -148,20 +168,25 @@ class FittedRuns:
                 )
         return stack(values, self.surrogate.inputs)
 
-    def bands(self, x: Array, names: Sequence[str] | None = None) -> dict[str, Band]:
-        """For the outputs with these `names`, or all."""
-        # The three edges of a band are mostly asked for at the same points, one after another.
+    def _known(self, x: Array) -> dict[str, Callable[[float], Band]]:
+        # Several edges of a band are mostly asked for at the same points, one after another.
         if self._last is None or not np.array_equal(self._last[0], x):
             self._last = x, {}
-        known, models = self._last[1], self.surrogate.models
+        return self._last[1]
+
+    def bands(
+        self, x: Array, names: Sequence[str] | None = None, factor: float = 1.0
+    ) -> dict[str, Band]:
+        """For the outputs with these `names`, or all, at `factor` times the error."""
+        known, models = self._known(x), self.surrogate.models
         names = self.surrogate.outputs if names is None else names
-        known |= {name: models[name].band(x) for name in names if name not in known}
-        return {name: known[name] for name in names}
+        known |= {name: models[name].bands(x) for name in names if name not in known}
+        return {name: known[name](factor) for name in names}
 
     def means(self, x: Array, names: Sequence[str] | None = None) -> dict[str, Array]:
         known = self._last[1] if self._last and np.array_equal(self._last[0], x) else {}
         return {
-            name: known[name].mean if name in known else self.surrogate.models[name].mean(x)
+            name: known[name](1.0).mean if name in known else self.surrogate.models[name].mean(x)
             for name in (self.surrogate.outputs if names is None else names)
         }
 
@@ -169,29 +194,26 @@ class FittedRuns:
     def cost(self) -> float:
         return 4 + sum(model.size for model in self.surrogate.models.values()) / 12
 
-    def _fit_region(self) -> Callable[[Array, Mapping[str, Array]], tuple[Array, Array]]:
-        """Solvers mostly fail past some response, so the predicted outputs count as features."""
-        scaling = Scaling(self.bounds)
-        moments = {n: (np.median(y), y.std() or 1.0) for n, y in self.trained.outputs.items()}
-
-        def features(x: Array, means: Mapping[str, Array]) -> Array:
-            outputs = [
-                np.arcsinh((means[n] - centre) / std) for n, (centre, std) in moments.items()
-            ]
-            return np.column_stack([scaling(x), *(2 * each for each in outputs)])
-
-        x = self.varying(np.vstack([self.trained.inputs, self.data.inputs[self.systematic]]))
-        failed = np.arange(len(x)) >= len(self.trained)
-        region: Region = fit_region(features(x, self.means(x)), failed)
-        return lambda x, means: region(features(x, means))
-
     @property
-    def has_region(self) -> bool:
-        return self._region is not None
+    def leaps(self) -> bool:
+        """Whether g is not linear in the surrogate's error, however small that is."""
+        return bool(self.region) or any(model.leaps for model in self.surrogate.models.values())
 
-    def runnable(self, x: Array, means: Mapping[str, Array] | None = None) -> tuple[Array, Array]:
-        """The least and the greatest score of `failed_runs.Region` at each point."""
-        if self._region is None:
-            return np.full(len(x), np.inf), np.full(len(x), np.inf)
+    def _fit_region(self) -> Border:
+        x = self.varying(np.vstack([self.trained.inputs, self.data.inputs[self.systematic]]))
+        return fit_border(x, np.arange(len(x)) < len(self.trained), self.bounds)
+
+    def region_band(self, x: Array) -> Band:
+        """Of a latent function that is positive where the solver works."""
+        assert self.region
+        if "" not in (known := self._known(x)):
+            known[""] = self.region.band(x).stretched
+        return known[""](1.0)
+
+    def runnable(self, x: Array) -> Array:
+        """From 1 up, the solver is known to work; from -1 down, to fail."""
+        if self.region is None:
+            return np.full(len(x), np.inf)
         with np.errstate(all="ignore"):
-            return self._region(x, self.means(x) if means is None else means)
+            mean, low, _ = self.region_band(x)
+            return np.asarray(mean / (mean - low))

@@ -3,7 +3,6 @@
 import numpy as np
 
 from surrel.arrays import Array
-from surrel.estimators.proposal import quantile
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.sample import WeightedSample, resample
 
@@ -25,8 +24,15 @@ def most_informative(fitted: FittedRuns, points: Array, stakes: Array, count: in
     running = fitted.running[-_CANDIDATES:]
     points, stakes = np.vstack([running, points]), np.r_[np.zeros(len(running)), stakes]
     x = fitted.varying(points)
-    models = fitted.surrogate.models.values()
-    covariance = np.mean([model.correlation(x) for model in models], axis=0)
+    covariance = np.mean(
+        [model.correlation(x) for model in fitted.surrogate.models.values()], axis=0
+    )
+    if fitted.region:
+        # Each point's error is that of the border, as far as the border is in doubt there.
+        near = np.abs(fitted.runnable(x)) < 1
+        covariance = np.where(
+            np.outer(near, near), fitted.region.correlation(x), covariance * np.outer(~near, ~near)
+        )
     for turn in range(len(running) + count):
         variance, pick = np.maximum(covariance.diagonal(), 0), turn
         if turn >= len(running):
@@ -50,9 +56,7 @@ def among(sample: WeightedSample, stakes: Array, count: int) -> Array:
 
 
 def across_gap(sample: WeightedSample, gap: Array, count: int) -> Array:
-    """Bisect, by probability, the strip between where the solver works and where it fails."""
-    rows = np.flatnonzero(gap)
-    scores, weights = sample.runnable[0][rows], sample.weights[rows]
-    shares = (np.arange(count) + 1) / (count + 1) * weights.sum()
-    picks = [np.abs(scores - quantile(scores, weights, share)).argmin() for share in shares]
-    return sample.inputs[rows[picks]]
+    """Runs on the border between where the solver works and where it fails."""
+    return among(
+        sample, sample.weights * gap * np.exp(-8 * sample.runnable.clip(-2, 2) ** 2), count
+    )

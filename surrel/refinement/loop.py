@@ -17,10 +17,12 @@ from surrel.campaign import Campaign
 from surrel.errors import InputError, SolverError
 from surrel.models.problem import Problem
 from surrel.progress import Progress
+from surrel.refinement.audit import audited_outputs
 from surrel.refinement.failed_runs import outage, triage
-from surrel.refinement.fitted import Data, FittedRuns
+from surrel.refinement.fitted import AUDIT, Data, FittedRuns
 from surrel.refinement.oracle import Need, Oracle
 from surrel.refinement.settings import SurrogateSettings
+from surrel.refinement.stopping import AUDIT_CHECK
 from surrel.refinement.surrogate_oracle import SurrogateOracle
 from surrel.schema import located
 from surrel.surrogates.designs import SIZED, design
@@ -31,11 +33,15 @@ Found = TypeVar("Found")
 PastStep = tuple[int, float, float, float]
 # So many failed runs beside a good one mean that the solver itself is down.
 _CONTROLS = 3
+# One more run hardly changes a fit of many, so a step adds one run for every so many made.
+_STEPS, _AUDITED_STEPS = 20, 7
+# With more inputs than this, the first design has fewer runs than inputs.
+_MOST_FIRST_RUNS = 44
 
 
 def first_design(settings: SurrogateSettings, domain: Domain, seed: int) -> Array:
     count = int(domain.varying.sum())
-    size = max(domain.dimension + 3, 6)
+    size = min(max(domain.dimension + 3, 6), _MOST_FIRST_RUNS)
     if settings.regressor:
         size = max(size, settings.regressor.terms(count) + 2)
     with located("surrogate.design"):
@@ -91,11 +97,14 @@ class Refinement(Generic[Found]):
 
     def _step(self, oracle: SurrogateOracle, seconds: float) -> bool:
         """Make or begin the runs that the checks want; False if there is none to wait for."""
-        points = self._choose(oracle.needs, oracle.batch)
+        points, audits = self._choose(oracle.needs, oracle.batch)
+        purposes = np.where(audits, self.purpose + AUDIT, self.purpose)
         if not self._overlaps:
-            return self._run(points)
+            return self._run(points, purposes)
         self.campaign.start(points[:0], self.purpose, spare=True)
-        self.campaign.start(fresh := self._fresh(points), self.purpose, spare=True)
+        self.campaign.start(
+            points[fresh := self._fresh(points)], purposes[fresh].tolist(), spare=True
+        )
         if busy := len(fresh) or (oracle.needs and len(self.campaign.running())):
             # Runs that end while the next step would still think may as well be known to it.
             self.campaign.wait(seconds / 2)
@@ -127,12 +136,9 @@ class Refinement(Generic[Found]):
         return FittedRuns(data, systematic, self.domain, fails, self.focus)
 
     def _oracle(self, fitted: FittedRuns, thorough: bool) -> SurrogateOracle:
-        # One more run hardly changes a fit of very many, so long studies take longer steps.
-        batch = max(
-            self.campaign.workers,
-            int(fitted.data.own.sum()) // 40,
-            len(fitted.trained) // 150,
-        )
+        made = int(fitted.data.own.sum())
+        longer = max(made // _AUDITED_STEPS, 3) if audited_outputs(fitted) else made // _STEPS
+        batch = max(self.campaign.workers, longer, len(fitted.trained) // 150)
         return SurrogateOracle(fitted, self.settings, self.settings.batch or batch, thorough)
 
     def _start(self) -> None:
@@ -155,9 +161,10 @@ class Refinement(Generic[Found]):
             return
         # More points of the same kind occupy the workers until the design is whole.
         cube = design("lhs", self.domain.dimension, self.campaign.workers // 2 + 1, self.seed + 1)
-        self.campaign.start(first := self._fresh(points), self.purpose)
+        self.campaign.start(first := points[self._fresh(points)], self.purpose)
         spare = self.domain.at(cube, even=True)
-        spare = self._fresh(spare[np.isfinite(spare).all(axis=1)])
+        spare = spare[np.isfinite(spare).all(axis=1)]
+        spare = spare[self._fresh(spare)]
         self.campaign.start(spare[: len(first)], self.purpose, spare=True)
         while len(self.campaign.running()) and len(self._data()) < len(data) + len(first):
             self.campaign.wait(0)
@@ -196,29 +203,42 @@ class Refinement(Generic[Found]):
             raise InputError("surrogate.max_runs: a surrogate needs at least 2 runs; raise it")
         return False
 
-    def _choose(self, needs: list[Need], batch: int) -> Array:
-        """Take points from the needs in turn; those that are needed anyway all go at once."""
-        whole = [point for need in needs if need.whole for point in need.points]
-        turns = zip_longest(*(need.points for need in needs if not need.whole))
-        rest = [point for turn in turns for point in turn if point is not None]
+    def _choose(self, needs: list[Need], batch: int) -> tuple[Array, Array]:
+        """Points from the needs in turn, and which of them are audit runs.
+
+        Those that are needed anyway all go at once.
+        """
+        own = [[(point, need.check == AUDIT_CHECK) for point in need.points] for need in needs]
+        whole = [
+            each for need, points in zip(needs, own, strict=True) if need.whole for each in points
+        ]
+        turns = zip_longest(
+            *(points for need, points in zip(needs, own, strict=True) if not need.whole)
+        )
         count = self.settings.batch or -(-max(len(whole), 1) // batch) * batch
-        return np.reshape((whole + rest)[:count], (-1, len(self.domain.inputs)))
+        chosen = [*whole, *(each for turn in turns for each in turn if each)][:count]
+        points = np.reshape([point for point, _ in chosen], (-1, len(self.domain.inputs)))
+        return points, np.array([is_audit for _, is_audit in chosen], dtype=bool)
 
-    def _fresh(self, points: Array) -> Array:
-        """Those that are neither known nor running, as far as the budget goes."""
+    def _fresh(self, points: Array) -> list[int]:
+        """The rows that are neither known nor running, as far as the budget goes."""
         running, known = self.campaign.running(), self.campaign.known()
-        left = self.settings.max_runs - known.purposes.count(self.purpose) - len(running)
-        seen = set(map(tuple, np.vstack([known.inputs, running]).tolist()))
-        fresh = [point for point in dict.fromkeys(map(tuple, points.tolist())) if point not in seen]
-        return np.reshape(fresh[: max(left, 0)], (-1, points.shape[1]))
+        made = sum(known.purposes.count(self.purpose + ending) for ending in ("", AUDIT))
+        seen, rows = set(map(tuple, np.vstack([known.inputs, running]).tolist())), []
+        for row, point in enumerate(map(tuple, points.tolist())):
+            rows += [row] * (point not in seen)
+            seen.add(point)
+        return rows[: max(self.settings.max_runs - made - len(running), 0)]
 
-    def _run(self, points: Array) -> bool:
+    def _run(self, points: Array, purposes: Array | None = None) -> bool:
         """Run the points that are fresh, and wait for them; False if there is none."""
         if len(points) and self._overlaps:
             self.campaign.start(points[:0], self.purpose, spare=True)
-        if not len(points) or not len(fresh := self._fresh(points)):
+        if not len(points) or not (fresh := self._fresh(points)):
             return False
-        self.campaign.evaluate(fresh, self.purpose)
+        self.campaign.evaluate(
+            points[fresh], self.purpose if purposes is None else purposes[fresh].tolist()
+        )
         return True
 
     def _record(self, oracle: SurrogateOracle) -> None:

@@ -1,15 +1,15 @@
 """g through a surrogate: at its mean, or at either edge of its error band."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from surrel.arrays import Array, Numeric
+from surrel.arrays import UNBOUNDED, Array, Numeric
 from surrel.expressions.graph import Graph
 from surrel.models.problem import Problem, Responses
 from surrel.refinement.fitted import FittedRuns
-from surrel.refinement.oracle import MEAN, PESSIMISTIC
-from surrel.surrogates.ensemble import Band
+from surrel.refinement.oracle import MEAN
+from surrel.surrogates.output import Band
 from surrel.surrogates.regressors import SurrogateType
 from surrel.variables.definitions import Values
 
@@ -18,8 +18,11 @@ _BEYOND = 1e100
 
 
 class Predicted(Responses):
-    def __init__(self, fitted: FittedRuns, side: int = MEAN) -> None:
-        self.fitted, self.side, self.cost = fitted, side, fitted.cost
+    """`side` is a multiple of the band: negative toward failure, and 0 for the best guess."""
+
+    def __init__(self, fitted: FittedRuns, side: float = MEAN, exact: Collection[str] = ()) -> None:
+        """The outputs in `exact` are taken to have no error."""
+        self.fitted, self.side, self.cost, self.exact = fitted, side, fitted.cost, exact
 
     def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
         return self.fitted.means(x, names)
@@ -31,7 +34,7 @@ class Predicted(Responses):
             if self.side == MEAN:
                 return {name: each.reshape(shape) for name, each in self._means(x, names).items()}
             bands = self.fitted.bands(x).items()
-        return {n: (b.low if self.side == PESSIMISTIC else b.high).reshape(shape) for n, b in bands}
+        return {n: (b.low if self.side < 0 else b.high).reshape(shape) for n, b in bands}
 
     def g(self, problem: Problem, values: Values) -> Array:
         return np.asarray(
@@ -41,26 +44,25 @@ class Predicted(Responses):
     def pieces(self, problem: Problem, values: Values, nodes: Sequence[int]) -> list[Array]:
         graph, (x, shape) = problem.pieces.graph, self.fitted.points(values)
         names = [name for name in graph.names(nodes) if name in problem.outputs]
+        doubted = [name for name in names if self.side and name not in self.exact]
         with np.errstate(all="ignore"):
-            if self.side == MEAN:
-                means = {name: each.reshape(shape) for name, each in self._means(x, names).items()}
-                found = graph.evaluate(nodes, {**values, **means})
+            means = self._means(x, [name for name in names if name not in doubted])
+            values = {**values, **{name: each.reshape(shape) for name, each in means.items()}}
+            if not doubted:
+                found = graph.evaluate(nodes, values)
             else:
                 bands = {
                     name: Band(*(edge.reshape(shape) for edge in band))
-                    for name, band in self.fitted.bands(x, names).items()
+                    for name, band in self.fitted.bands(x, doubted, abs(self.side)).items()
                 }
                 found = [self._edge(graph, node, values, bands) for node in nodes]
-        if not self.fitted.has_region:
-            return found
-        scores = [score.reshape(shape) for score in self.fitted.runnable(x)]
-        return [self._overruled(each, *scores) for each in found]
+            return self.overruled(problem, found, x, shape)
 
     def _edge(self, graph: Graph, node: int, values: Values, bands: Mapping[str, Band]) -> Array:
         """The piece's extreme over the outputs' bands, with their effects added up."""
         centre = {**values, **{name: band.mean for name, band in bands.items()}}
         g = edge = graph.evaluate([node], centre)[0]
-        extreme = np.minimum if self.side == PESSIMISTIC else np.fmax
+        extreme = np.minimum if self.side < 0 else np.fmax
         for name in bands.keys() & graph.names([node]):
             mean, low, high = bands[name]
             reached = g
@@ -70,13 +72,27 @@ class Predicted(Responses):
             edge = edge + np.where(np.isinf(g), 0, reached - g)
         return np.asarray(edge)
 
-    def _overruled(self, g: Array, least: Array, most: Array) -> Array:
+    def overruled(
+        self, problem: Problem, pieces: list[Array], x: Array, shape: tuple[int, ...]
+    ) -> list[Array]:
         """Where the solver fails, g is unknown; or, if the user says so, the structure fails."""
-        if self.side == PESSIMISTIC:
-            return np.where(least < 1, -_BEYOND, g)
-        if self.fitted.fails:
-            return np.where((least + most < 0) if self.side == MEAN else (most <= -1), -_BEYOND, g)
-        return g if self.side == MEAN else np.where(least < 1, _BEYOND, g)
+        if not (region := self.fitted.region) or not (self.side or self.fitted.fails):
+            return pieces
+        mean, low, _ = self.fitted.region_band(x) if self.side else [region.mean(x)] * 3
+        shift = self.side if self.fitted.fails else -abs(self.side)
+        works = (mean + shift * (mean - low)).reshape(shape)
+        if not self.fitted.fails or problem.state.width or problem.state.failed:
+            certain = _BEYOND if self.side > 0 and not self.fitted.fails else -_BEYOND
+            return [np.where(works < 0, certain, g) for g in pieces]
+        # This has the same signs, and a slope that leads searches to the border.
+        return [np.minimum(g, np.minimum(np.abs(g), UNBOUNDED) * works) for g in pieces]
+
+
+class Unstepped(Predicted):
+    """The best guess without its steps, for the methods that take slopes."""
+
+    def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
+        return {name: self.fitted.surrogate.models[name].smooth(x) for name in names}
 
 
 class Regressed(Predicted):

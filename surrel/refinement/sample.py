@@ -1,81 +1,86 @@
 """A weighted sample of all that might fail, and the band on pf that it gives."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
 from surrel.arrays import Array
-from surrel.estimators.proposal import search
+from surrel.estimators.proposal import bounded_size, search
 from surrel.models.margin import Margin
 from surrel.refinement.fitted import FittedRuns
+from surrel.refinement.responses import Predicted
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 
 # Errors at different places partly cancel in pf, so its band takes this share of the pointwise one.
-_CANCELLING = 0.5
-# On the best guess, and on the pessimistic and the optimistic edge of the band.
-Margins = tuple[Margin, Margin, Margin]
+CANCELLING = 0.5
+# A run tells most about a border if it lies within this share of the band from it.
+_ON_BORDER = 0.2
 
 
 class WeightedSample:
     """Each sample has three margins: `mid` from the mean, `low` and `high` from the band."""
 
     def __init__(
-        self, margins: Margins, fitted: FittedRuns, seed: int, suspicion: float = 2.0
+        self, margin: Margin, leading: Margin, fitted: FittedRuns, seed: int, suspicion: float = 2.0
     ) -> None:
-        """A sample is suspect if it fails under `suspicion` times the pointwise band."""
-        self.margin, self._pessimistic, optimistic = self._margins = margins
-        self.problem, self.fitted, reduction = (
-            margins[0].problem,
+        """`margin` is on the best guess, and `leading` on the band's edge that its bound seeks.
+
+        A sample is suspect if it fails under `suspicion` times the pointwise band.
+        """
+        self.margin, self._leading, self.problem, self.fitted = (
+            margin,
+            leading,
+            margin.problem,
             fitted,
-            margins[0].reduction,
         )
-        self._seed, self._suspicion = seed, suspicion
+        self._seed, self._suspicion, self._upper = seed, suspicion, margin.reduction.sense > 0
         self.generator = np.random.default_rng([seed, len(fitted.data)])
         self.u, self.weights = self._draw()
-        self.box = reduction.box(self.u)
-        # One edge of the band has its own extreme in the box; the other's is bounded by trials.
-        upper = reduction.sense > 0
-        pair = self._pessimistic, optimistic
-        leading, trailing = pair if upper else pair[::-1]
-        lead, lead_at = leading.extreme(self.box)
-        trail, beside = trailing.at(self.box, lead_at), self.margin.at(self.box, lead_at)
-        self.mid, self.resting = self.margin.extreme(self.box)
-        if self.box.cuts:
-            trail = (np.minimum if upper else np.maximum)(
-                trail, trailing.at(self.box, self.resting)
-            )
-        low, high = (lead, trail) if upper else (trail, lead)
-        self.low = np.minimum(_stretched(self.mid, low, _CANCELLING), self.mid)
-        self.high = np.maximum(_stretched(self.mid, high, _CANCELLING), self.mid)
-        self.worst = np.minimum(
-            _stretched(beside if upper else self.mid, low, self._suspicion), self.low
-        )
+        self.box = margin.reduction.box(self.u)
+        self.mid, self.resting = margin.extreme(self.box)
+        self._lead_at = leading.worst_positions(self.box)
+        self.low, self.high = self.edges(CANCELLING)
+        self.worst = np.minimum(self._at(-suspicion, self._lead_at), self.low)
         # A run helps where the verdict could turn, or else where it rests.
-        turning = (self.mid >= 0) == upper
-        self._turning = {n: np.where(turning, lead_at[n], self.resting[n]) for n in lead_at}
+        turning = (self.mid >= 0) == self._upper
+        self._turning = {
+            n: np.where(turning, at, self.resting[n]) for n, at in self._lead_at.items()
+        }
         self.pf, self.upper, self.lower = (
             self.mass(m < 0) for m in (self.mid, self.low, self.high)
         )
 
+    def _at(self, side: float, positions: Values, exact: Collection[str] = ()) -> Array:
+        return self.margin.at(self.box, positions, Predicted(self.fitted, side, exact))
+
+    def edges(self, factor: float, exact: Collection[str] = ()) -> tuple[Array, Array]:
+        """The least and the greatest margin within `factor` times the band."""
+        places = [self.resting, self._lead_at] if self.box.cuts else [self.resting]
+        both = [[self._at(side, at, exact) for side in (-factor, factor)] for at in places]
+        low, high = np.min(both, axis=0) if self._upper else np.max(both, axis=0)
+        return np.minimum(low, self.mid), np.maximum(high, self.mid)
+
     def warier(self) -> "WeightedSample":
         """Apart from this one, whose samples it would draw away from the known boundary."""
-        return WeightedSample(self._margins, self.fitted, self._seed, 2 * self._suspicion)
+        return WeightedSample(
+            self.margin, self._leading, self.fitted, self._seed, 2 * self._suspicion
+        )
 
     def _draw(self) -> tuple[Array, Array]:
-        dimension, pessimistic = self.margin.dimension, self._pessimistic
+        dimension, wide = self.margin.dimension, Predicted(self.fitted, -self._suspicion)
         if not dimension:
             return np.empty((1, 0)), np.ones(1)
 
         def worst(u: Array) -> Array:
-            box = pessimistic.reduction.box(u)
-            low, positions = pessimistic.extreme(box)
-            return _stretched(self.margin.at(box, positions), low, self._suspicion)
+            box = self.margin.reduction.box(u)
+            return self.margin.at(box, self._leading.worst_positions(box), wide)
 
-        size = (512 if pessimistic.is_slow else 1024) * (1 + dimension // 10)
+        size = (512 if self._leading.is_slow else 1024) * min(1 + dimension // 10, 3)
         found = search(worst, dimension, size, self.generator)
-        return found.proposal.draw(min(8 * size, 2**14), self.generator)
+        return found.proposal.draw(bounded_size(min(8 * size, 2**13), dimension), self.generator)
 
     def mass(self, inside: Array) -> float:
         return min(float(self.weights[inside].sum()), 1.0)
@@ -89,40 +94,42 @@ class WeightedSample:
         return self.inputs_at(self._turning)
 
     @cached_property
-    def runnable(self) -> tuple[Array, Array]:
+    def runnable(self) -> Array:
+        """As `FittedRuns.runnable`."""
         return self.fitted.runnable(self.fitted.varying(self.inputs))
 
     @cached_property
     def lost(self) -> float:
         """The probability that stays undecided because the solver fails there."""
-        return self.mass(self.undecided & (self.runnable[1] <= -1))
+        return self.mass(self.undecided & (self.runnable <= -1)) * (not self.fitted.fails)
 
     @property
     def undecided(self) -> Array:
         return (self.low < 0) & (self.high >= 0)
 
+    @property
+    def _worth_a_run(self) -> Array:
+        return self.runnable >= (-np.inf if self.fitted.fails else 1)
+
     def doubt(self) -> Array:
         """Each sample's weight, times the chance that its verdict is wrong."""
-        half = np.where(self.mid >= 0, self.mid - self.low, self.high - self.mid) / _CANCELLING
-        with np.errstate(all="ignore"):
-            chance = np.nan_to_num(ndtr(-2 * np.abs(self.mid) / half))
-        return np.asarray(self.weights * chance * (self.runnable[0] >= 1))
+        if self.fitted.leaps:
+            low, high = self.edges(_ON_BORDER)
+            chance = 0.5 * ((low < 0) & (high >= 0)) + 0.01 * self.undecided
+        else:
+            half = np.where(self.mid >= 0, self.mid - self.low, self.high - self.mid) / CANCELLING
+            with np.errstate(all="ignore"):
+                chance = np.nan_to_num(ndtr(-2 * np.abs(self.mid) / half))
+        return np.asarray(self.weights * chance * self._worth_a_run)
 
     def suspects(self) -> Array:
         """The weight of each sample that fails only if the surrogate is far off."""
-        return self.weights * ((self.worst < 0) & (self.low >= 0) & (self.runnable[0] >= 1))
+        return np.asarray(self.weights * ((self.worst < 0) & (self.low >= 0) & self._worth_a_run))
 
     def unexplained(self) -> float:
         """The suspects' probability, beyond what a wider band along the known boundary gives."""
-        band = self.mass((self.low < 0) & (self.mid >= 0) & (self.runnable[0] >= 1))
-        return float(self.suspects().sum()) - 1.5 * (self._suspicion / _CANCELLING - 1) * band
-
-
-def _stretched(centre: Array, edge: Array, factor: float) -> Array:
-    """Certain verdicts, which are huge or infinite, stay as they are."""
-    with np.errstate(all="ignore"):
-        ordinary = (np.abs(centre) < 1e99) & (np.abs(edge) < 1e99)
-        return np.where(ordinary, centre + factor * (edge - centre), edge)
+        band = self.mass((self.low < 0) & (self.mid >= 0) & self._worth_a_run)
+        return float(self.suspects().sum()) - 1.5 * (self._suspicion / CANCELLING - 1) * band
 
 
 def resample(weights: Array, count: int, generator: np.random.Generator) -> Array:

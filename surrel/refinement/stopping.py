@@ -9,12 +9,14 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.checks import Check
 from surrel.refinement import learning
+from surrel.refinement.audit import LEAST_RUNS, audit_points
+from surrel.refinement.band import PfBand
 from surrel.refinement.boundary import find_boundary
 from surrel.refinement.exploration import reach_for
 from surrel.refinement.sample import WeightedSample
 from surrel.surrogates.domain import Domain
 
-FAILED_RUNS = "failed runs"
+FAILED_RUNS, AUDIT_CHECK = "failed runs", "audit"
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,15 @@ class Step:
     """What the checks see of one probability, at one step of the refinement."""
 
     sample: WeightedSample
+    band: PfBand
     domain: Domain
     scale: float
     """The probability against which errors are measured: pf, or a floor above it."""
     tolerance: float
     batch: int
     """How many points a check may ask for."""
+    budget: int
+    """The most runs of the study."""
     explore: Callable[[float], Array]
     """Gives the probes for other failure regions, out to so many standard deviations."""
 
@@ -51,6 +56,9 @@ class StoppingCheck(NamedTuple):
     last: bool = False
     """True if it is so slow that it waits until all else has passed."""
 
+    audited: bool = False
+    """True if it applies only where there is an audit."""
+
     def passed(self) -> Check:
         return Check(self.name, True, f"{self.claim[0].upper()}{self.claim[1:]}.")
 
@@ -63,44 +71,104 @@ def _other_regions(step: Step) -> Outcome:
     """Probes in the directions in which an unseen failure region could still lie."""
     sample = step.sample
     scale = max(step.scale, sample.lost)
-    if sample.upper - sample.lower - sample.lost >= _ROUGHLY_KNOWN * step.tolerance * scale:
+    unknown = step.band.upper - step.band.lower - sample.lost
+    if unknown >= _ROUGHLY_KNOWN * step.tolerance * scale and not step.band.audit:
         return None
     return probes if len(probes := step.explore(reach_for(scale))) else None
 
 
-# One side of the band may be this much wider than the tolerance, if the other is narrower.
-_LOPSIDED = 1.4
-
-
-def half_width(pf: float, sample: WeightedSample) -> float:
-    """Of the band around `pf`, as the tolerance measures it."""
-    lower, upper = min(sample.lower, pf), max(sample.upper, pf)
-    return max((upper - lower) / 2, (upper - pf) / _LOPSIDED, (pf - lower) / _LOPSIDED)
-
-
 def _error_band(step: Step) -> Outcome:
     """While the band on pf is too wide: the runs that narrow it most."""
-    sample = step.sample
-    if half_width(sample.pf, sample) <= step.allowed:
+    sample, band = step.sample, step.band
+    if band.half_width() <= step.allowed or _is_audits_turn(step):
         return None
-    least, most = sample.runnable
-    gap = sample.undecided & (least < 1) & (most > -1)
-    reducible = sample.upper - sample.lower - sample.lost
+    gap = sample.undecided & (np.abs(sample.runnable) < 1) & (not sample.fitted.fails)
+    reducible = band.upper - band.lower - sample.lost
     if sample.lost > step.allowed and reducible < max(sample.lost / 2, step.allowed):
         return Check(FAILED_RUNS, False, (
             "The solver fails in a region that holds a probability of about "
             f"{sample.lost + sample.mass(gap) / 2:.2g}, so it is not known whether the structure "
-            'fails there. Mend the solver or, if these runs mean collapse, set on_failure = '
-            '"fails".'
+            "fails there. Mend the solver or, if these runs mean collapse, set "
+            'on_failure = "fails".'
         ))  # fmt: skip
     if sample.mass(gap) > reducible / 2:
         return learning.across_gap(sample, gap, step.batch)
     return learning.among(sample, sample.doubt(), step.batch)
 
 
+def _is_audits_turn(step: Step) -> bool:
+    """Whether an audit is on, and the borders are known better than what it measures."""
+    audit = step.band.audit
+    return bool(
+        audit
+        and np.ptp(audit.others) / 2
+        <= max(0.7 * step.allowed, min(audit.error, 0.3) * step.sample.pf)
+    )
+
+
+# A forecast is believed from so many audit runs on, and ends the study if it is this far over the
+# budget. The scatter stays as it is; the rest of the error falls with this power of the runs.
+_FORECAST_FROM, _OVER_BUDGET, _LEARNING = 30, 1.3, 0.5
+
+
+def forecast(step: Step) -> int | None:
+    """About how many runs the tolerance would take in all; None if that is unknown."""
+    band, fitted = step.band, step.sample.fitted
+    made, excess = int(fitted.data.own.sum()), band.half_width() / step.allowed
+    if not (1 < excess < 1e3 and band.lower > 0):
+        return None
+    if not (band.audit and band.audit.runs >= LEAST_RUNS):
+        return int(np.ceil(made * excess))
+    noisy = any(model.scatter for model in fitted.surrogate.models.values())
+    totals = made * np.geomspace(1, 1e6, 600)
+    audits = band.audit.runs + _AUDIT_SHARE * (totals - made)
+    # Student's t and the skew shrink too.
+    caution = (1 + 5 / audits) / (1 + 5 / band.audit.runs)
+    widths = (
+        excess
+        * caution
+        * np.sqrt(band.audit.runs / audits)
+        * (made / totals) ** (0.1 if noisy else _LEARNING)
+    )
+    return int(np.ceil(totals[np.argmax(widths <= 1)]))
+
+
+# The other runs go where the surrogate is least sure, to make it better.
+_AUDIT_SHARE = 0.7
+
+
+def _audit(step: Step) -> Outcome:
+    """While the audit's error is too large: more runs drawn at random from the boundary."""
+    audit, sample = step.band.audit, step.sample
+    if audit is None or (audit.runs >= LEAST_RUNS and step.band.half_width() <= step.allowed):
+        return None
+    needed = forecast(step) or 0
+    if audit.runs >= _FORECAST_FROM and needed > _OVER_BUDGET * step.budget:
+        return Check(AUDIT_CHECK, False, (
+            f"Refinement stopped early, at {len(sample.fitted.data)} solver runs: the tolerance "
+            f"would take about {needed} of them. Raise surrogate.max_runs to that, or "
+            f"surrogate.tolerance to {step.band.half_width() / step.scale:.2g}."
+        ))  # fmt: skip
+    return audit_points(sample, max(round(_AUDIT_SHARE * step.batch), 1))
+
+
+def _learning(step: Step) -> Outcome:
+    """Beside an audit that is not done: runs where the surrogate is least sure."""
+    points = _audit(step)
+    if not isinstance(points, np.ndarray) or not (count := step.batch - len(points)):
+        return None
+    sample = step.sample
+    doubt, suspects = sample.doubt(), sample.suspects()
+    return learning.among(
+        sample, doubt / (doubt.sum() or 1) + suspects / (suspects.sum() or 1), count
+    )
+
+
 def _new_region(step: Step, sample: WeightedSample, tolerances: float, share: float) -> Outcome:
     """Runs in a region that only a wider band shows, if it could hold so much of pf."""
-    if sample.unexplained() <= max(tolerances * step.allowed, share * step.scale):
+    if step.band.audit or sample.unexplained() <= max(
+        tolerances * step.allowed, share * step.scale
+    ):
         return None
     return learning.among(sample, sample.suspects(), step.batch)
 
@@ -110,6 +178,8 @@ _CONFIRMING_RUNS = 2
 
 
 def _boundary_runs(step: Step) -> Outcome:
+    if step.sample.fitted.leaps or step.band.audit:  # these have had many such runs
+        return None
     boundary = find_boundary(step.sample, step.domain)
     if (missing := min(_CONFIRMING_RUNS, len(boundary.samples)) - boundary.witnesses) <= 0:
         return None
@@ -126,7 +196,17 @@ _WIDER = "wider band", "a wider error band showed no other failure region"
 CHECKS = [
     SEARCH,
     BAND,
+    StoppingCheck(BAND.name, BAND.claim, _learning, whole=True, audited=True),
+    StoppingCheck(
+        AUDIT_CHECK, "audit runs had measured the surrogate's error", _audit, audited=True
+    ),
     StoppingCheck(*_WIDER, lambda step: _new_region(step, step.sample, 2, 0.04)),
     StoppingCheck("boundary runs", "runs had confirmed the failure boundary", _boundary_runs),
-    StoppingCheck(*_WIDER, lambda step: _new_region(step, step.sample.warier(), 8, 0.4), last=True),
+    StoppingCheck(
+        *_WIDER,
+        lambda step: _new_region(
+            step, step.sample if step.band.audit else step.sample.warier(), 8, 0.4
+        ),
+        last=True,
+    ),
 ]

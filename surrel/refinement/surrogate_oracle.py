@@ -1,6 +1,7 @@
 """The oracle of a surrogate: it answers with an honest error, and notes the runs that it needs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,12 +13,14 @@ from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
 from surrel.models.reductions import Reduction
 from surrel.refinement import learning
+from surrel.refinement.audit import audited_outputs
+from surrel.refinement.band import pf_band
 from surrel.refinement.boundary import find_boundary
 from surrel.refinement.exploration import Exploration
 from surrel.refinement.fitted import FittedRuns
-from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Need, Oracle, estimated
-from surrel.refinement.responses import Predicted, Regressed
-from surrel.refinement.sample import Margins, WeightedSample
+from surrel.refinement.oracle import MEAN, Checks, Need, Oracle, estimated
+from surrel.refinement.responses import Predicted, Regressed, Unstepped
+from surrel.refinement.sample import WeightedSample
 from surrel.refinement.settings import SurrogateSettings
 from surrel.refinement.stopping import (
     BAND,
@@ -26,7 +29,7 @@ from surrel.refinement.stopping import (
     SEARCH,
     Step,
     StoppingCheck,
-    half_width,
+    forecast,
 )
 from surrel.refinement.widening import NEGLIGIBLE, at_means, doubted, widened
 from surrel.surrogates.domain import REACH, Domain
@@ -51,6 +54,7 @@ class SurrogateOracle(Oracle):
         super().__init__(Predicted(fitted))
         self.fitted, self.regressor = fitted, settings.regressor
         self.tolerance, self.batch, self.thorough = settings.tolerance, batch, thorough
+        self.budget = settings.max_runs
         # pf and its band, for each probability that was asked for.
         self.bands: list[tuple[float, float, float]] = []
         # How many needs end a quick pass.
@@ -105,14 +109,15 @@ class SurrogateOracle(Oracle):
     def _examine(self, step: Step) -> Checks:
         """The first stopping check that fails, whose runs are noted; or else all, as passed."""
         failed: Checks = ()
-        for check in CHECKS:
+        checks = [check for check in CHECKS if step.band.audit or not check.audited]
+        for check in checks:
             skipped = self.has_enough or (check.last and (failed or not self.thorough))
             if not skipped and (outcome := check.apply(step)) is not None:
                 own = (outcome,) if isinstance(outcome, Check) else self._need(outcome, check)
                 failed = own + failed
                 if not check.whole:
                     break
-        return failed or merged(check.passed() for check in CHECKS)
+        return failed or merged(check.passed() for check in checks)
 
     def probability(
         self, problem: Problem, reduction: Reduction, method: Estimator, options: Options,
@@ -122,42 +127,53 @@ class SurrogateOracle(Oracle):
             return doubted(Estimate(method.name, None), self._need(np.empty(0), BAND))
         if method.at_means:
             return at_means(self, problem, reduction, method, options)
-        margins = self._margins(problem, reduction, options.seed)
-        sample = WeightedSample(margins, self.fitted, options.seed)
-        self.bands.append((sample.pf, sample.lower, sample.upper))
-        domain = Domain(problem.variables, problem.inputs)
-        scale, explore = max(sample.pf, floor, NEGLIGIBLE), partial(self._probes, problem, domain)
-        step = Step(sample, domain, scale, self.tolerance, self.batch, explore)
-        matters = sample.mass(sample.worst < 0) >= floor * self.tolerance
+        domain, sample = (
+            Domain(problem.variables, problem.inputs),
+            self._sample(problem, reduction, options.seed),
+        )
+        band = pf_band(sample, domain, self.tolerance * max(sample.pf, floor, NEGLIGIBLE))
+        self.bands.append(band[:3])
+        scale, explore = max(band.pf, floor, NEGLIGIBLE), partial(self._probes, problem, domain)
+        step = Step(sample, band, domain, scale, self.tolerance, self.batch, self.budget, explore)
+        matters = max(sample.mass(sample.worst < 0), band.upper) >= floor * self.tolerance
         checks = self._examine(step) if matters else ()
-        margin, pf, boundary = sample.margin, sample.pf, None
+        margin, pf, factor, boundary = sample.margin, band.pf, band.factor, None
         if self.regressor and (self.thorough or all_passed(checks)):
             boundary = find_boundary(sample, domain)
             margin = Margin(problem, reduction, self._weighted(boundary.distances))
-            pf = sample.mass(margin(sample.u) < 0)
+            pf = factor * sample.mass(margin(sample.u) < 0)
+        elif method.approximation and self.fitted.leaps and self.thorough:
+            margin = Margin(problem, reduction, Unstepped(self.fitted))
+            factor = pf / (sample.mass(margin(sample.u) < 0) or pf or 1.0)
         estimate = Estimate(method.name, pf, (pf, pf))
         if self.thorough:
-            estimate = estimated(margin, method, options, floor)
+            estimate = self._corrected(estimated(margin, method, options, floor), factor)
             # The sample may have missed a region in which only the stand-in fails.
             if boundary and not method.approximation and estimate.interval[0] > 1.25 * pf:
                 pf = estimate.pf or pf
-        if boundary and all_passed(checks) and half_width(pf, sample) > step.allowed:
-            figures = f" (pf {pf:.3g}, against {sample.pf:.3g} by kriging of the same runs)"
+        if boundary and all_passed(checks) and band.half_width(pf) > step.allowed:
+            figures = f" (pf {pf:.3g}, against {band.pf:.3g} by kriging of the same runs)"
             checks = self._misfit(boundary.samples, boundary.witnesses, figures)
         elif boundary and checks and all_passed(checks):
             checks += (_STAND_IN.passed(),)
-        return doubted(widened(estimate, pf, sample, self.tolerance), checks)
+        if not all_passed(checks):
+            estimate = replace(estimate, runs_forecast=forecast(step))
+        return doubted(widened(estimate, pf, band, sample, self.tolerance), checks)
 
-    def _margins(self, problem: Problem, reduction: Reduction, seed: int) -> Margins:
+    def _corrected(self, estimate: Estimate, factor: float) -> Estimate:
+        noisy = any(model.scatter for model in self.fitted.surrogate.models.values())
+        return replace(estimate.times(factor), pf_noise_free=estimate.pf if noisy else None)
+
+    def _sample(self, problem: Problem, reduction: Reduction, seed: int) -> WeightedSample:
         best = self.margin(problem, reduction)
-        low, high = (
-            Margin(problem, reduction, self.responses(side), like=best)
-            for side in (PESSIMISTIC, OPTIMISTIC)
-        )
+        leading = Margin(problem, reduction, self.responses(-reduction.sense), like=best)
         if self.thorough and best.has_cuts:
             best.audit(seed)
-            (low if reduction.sense > 0 else high).audit(seed)
-        return best, low, high
+            leading.audit(seed)
+        # An audit measures the error, so the band need not be wary.
+        return WeightedSample(
+            best, leading, self.fitted, seed, 1.0 if audited_outputs(self.fitted) else 2.0
+        )
 
     def _misfit(self, points: Array, close: int, figures: str = "") -> Checks:
         """More runs where it matters may mend the stand-in; past some number, nothing will."""
@@ -191,7 +207,7 @@ class SurrogateOracle(Oracle):
         if explore:
             probes = self._probes(problem, Domain(problem.variables, problem.inputs), REACH)
             doubts += self._need(probes, SEARCH) if len(probes) else ()
-        lost = self.fitted.runnable(self.fitted.varying(inputs))[1] <= -1
+        lost = self.fitted.runnable(self.fitted.varying(inputs)) <= -1
         stakes = np.where((excess > 1) & ~lost, np.minimum(excess, 10), 0.0)
         if stakes.any():
             picks = learning.most_informative(self.fitted, inputs, stakes, self.batch)

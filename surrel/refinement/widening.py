@@ -11,6 +11,7 @@ from surrel.estimators.event import Estimate, Estimator, Options, no_failure
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem
 from surrel.models.reductions import Reduction
+from surrel.refinement.band import PfBand
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle, estimated
 from surrel.refinement.sample import WeightedSample
 
@@ -25,22 +26,24 @@ def doubted(estimate: Estimate, checks: tuple[Check, ...]) -> Estimate:
     return replace(estimate.checked(*checks), doubted=not all_passed(checks))
 
 
-def widened(estimate: Estimate, pf: float, sample: WeightedSample, tolerance: float) -> Estimate:
-    """Add the band, which the sample knows relative to its own `pf`, to the sampling error."""
+def widened(
+    estimate: Estimate, pf: float, band: PfBand, sample: WeightedSample, tolerance: float
+) -> Estimate:
+    """Add the band, which is known around the sample's own `pf`, to the sampling error."""
     if (value := estimate.pf) is None:
         return estimate
     if estimate.is_bound:
-        bound = no_failure(estimate.method, value + sample.upper, estimate.samples or 0)
+        bound = no_failure(estimate.method, value + band.upper, estimate.samples or 0)
         return replace(bound.checked(*estimate.checks[1:]), worst_case=estimate.worst_case)
-    ratio = value / pf if pf and sample.upper < 3 * pf else 1.0
+    ratio = value / pf if pf and band.upper < 3 * pf else 1.0
     least = _LEAST_ERROR * tolerance * min(value, 1 - value)
-    down, up = (max(ratio * gap, least) for gap in (pf - sample.lower, sample.upper - pf))
+    down, up = (max(ratio * gap, least) for gap in (pf - band.lower, band.upper - pf))
     lower = value - np.hypot(down, value - estimate.interval[0])
     upper = value + np.hypot(up, estimate.interval[1] - value)
-    if abs(pf - sample.pf) > 2 * tolerance * sample.upper:
+    if abs(pf - band.pf) > 2 * tolerance * band.upper:
         # A stand-in this far off fails elsewhere, so the sample's own noise no longer cancels.
         noise = 2 * np.linalg.norm(sample.weights[sample.low < 0])
-        lower, upper = min(lower, sample.lower - noise), max(upper, sample.upper + noise)
+        lower, upper = min(lower, band.lower - noise), max(upper, band.upper + noise)
     return replace(estimate, interval=(max(float(lower), 0.0), min(float(upper), 1.0)))
 
 

@@ -112,6 +112,8 @@ class RunCounts:
 class OutputFit:
     leave_one_out_error: float
     leave_one_out_rms: float
+    noise: float
+    """The scatter that the inputs do not explain, as a deviation."""
     sobol: Sobol | None = None
 
 

@@ -13,6 +13,9 @@ from surrel.study.answers import OutputFit, SurrogateFit
 from surrel.surrogates.domain import Domain
 from surrel.surrogates.sobol import sobol_indices
 
+# With more inputs than this, what looks like scatter is more likely their small effects.
+_MANY_INPUTS = 20
+
 
 def cross_validate(fitted: FittedRuns, settings: SurrogateSettings) -> dict[str, Array]:
     """Each output at the training runs, as predicted without that run."""
@@ -40,9 +43,37 @@ def surrogate_fit(
         bounded = np.maximum(y, predicted[name]) < UNBOUNDED
         misses, y = (predicted[name] - y)[bounded], y[bounded]
         error = float(np.sqrt(np.mean(misses**2))) if len(y) else 0.0
-        outputs[name] = OutputFit(error and error / (y.std() or 1.0), error, indices.get(name))
+        outputs[name] = OutputFit(
+            error and error / (y.std() or 1.0),
+            error,
+            fitted.surrogate.models[name].scatter,
+            indices.get(name),
+        )
     name = settings.regressor.name if settings.regressor else "kriging"
     return SurrogateFit(name, fitted.surrogate.inputs, len(fitted.trained), outputs)
+
+
+def rough_outputs(fitted: FittedRuns) -> list[str]:
+    """For each output that is not smooth: how, and what the user can do about it."""
+    said, inputs = [], len(fitted.surrogate.inputs)
+    for name, model in fitted.surrogate.models.items():
+        size = abs(float(np.median(fitted.trained.outputs[name])))
+        scatter = (
+            f"{model.scatter / size:.1%}" if model.scatter < size / 2 else f"{model.scatter:.2g}"
+        )
+        if model.scatter and inputs > _MANY_INPUTS:
+            said.append(
+                f"{name} has {inputs} inputs, too many to learn in full. What is left, {scatter} "
+                "of it, is counted in pf as scatter; fix the inputs that have no share in failure."
+            )
+        elif model.scatter:
+            said.append(
+                f"{name} scatters by {scatter} between runs, as with a new mesh for each, and pf "
+                "counts that. A finer mesh, or tighter solver tolerances, save runs."
+            )
+        elif model.cause:
+            said.append(f"{name} is not smooth: {model.cause}.")
+    return said
 
 
 def idle_outputs(fitted: FittedRuns) -> list[str]:

@@ -137,7 +137,9 @@ class _Runner:
         self.used.update(
             zip(map(np.ndarray.tobytes, data.inputs), data.failed.tolist(), strict=True)
         )
-        self.run_warnings += results.failure_warnings(self.fitted)
+        self.run_warnings += results.failure_warnings(self.fitted) + results.rough_outputs(
+            self.fitted
+        )
         if len(idle) == len(data.outputs):
             return answer, (Check("outputs vary", False, " ".join(idle)),)
         self.run_warnings += idle
@@ -206,7 +208,7 @@ def _overruled(case: Case, checks: tuple[Check, ...]) -> Case:
 def _implausible(cases: list[Case]) -> list[str]:
     found = [each.pf for case in cases for each in case.analyses.values() if each.pf is not None]
     said = "Failure is the rule here. Check the units, and that g is negative at failure."
-    return [said] * (min(found, default=0) > _IMPLAUSIBLE)
+    return [said] if min(found, default=0) > _IMPLAUSIBLE else []
 
 
 def _extremes_first(count: int) -> Iterator[int]:

@@ -1,0 +1,109 @@
+"""Audit runs: drawn at random from the failure boundary, they correct pf and give its error.
+
+Each one's miss, as predicted without it, is laid over the whole surrogate, and pf is counted again.
+The mean of those counts holds the surrogate's bias and the output's scatter, whatever the band
+says. This is the correction factor of Dubourg, Sudret and Deheeger (2013), with the size of each
+miss in place of its sign, which takes fewer runs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from surrel.arrays import Array
+from surrel.refinement.boundary import find_boundary, layer
+from surrel.refinement.fitted import FittedRuns
+from surrel.refinement.responses import Predicted
+from surrel.refinement.sample import CANCELLING, WeightedSample, resample
+from surrel.surrogates.domain import Domain
+from surrel.surrogates.output import CERTAIN
+
+LEAST_RUNS = 16
+# A smooth output is audited after so many runs, and so many more for each input. With few inputs
+# its band is a better guide, so the audit then waits for the last number.
+_PATIENCE, _PATIENCE_EACH, _FEW_INPUTS, _PATIENCE_IF_FEW = 40, 1.5, 3, 130
+# An audit run counts for a boundary within so many of its layers, and for a case of a sweep or a
+# design within this share of half the constants' ranges.
+_LAYERS, _SAME_CASE = 1.0, 0.3
+# The counts are skewed, so their mean is less sure than Student's t says, by 1 + this / runs.
+_SKEW = 4.0
+
+
+class Audit(NamedTuple):
+    factor: float
+    """pf, over that of the surrogate's best guess."""
+    error: float
+    """Half of the factor's 95% interval."""
+    runs: int
+    others: tuple[float, float]
+    """The band on the best guess's pf from the borders, which no residual corrects."""
+
+
+def audited_outputs(fitted: FittedRuns) -> list[str]:
+    """Those whose error is measured by audit runs; none while the surrogate's band is trusted."""
+    models, inputs = fitted.surrogate.models, fitted.bounds.shape[1]
+    patience = (
+        _PATIENCE + _PATIENCE_EACH * min(inputs, 20) if inputs > _FEW_INPUTS else _PATIENCE_IF_FEW
+    )
+    if fitted.region:  # the runs that find it say nothing against the outputs
+        patience += 2 * int(fitted.systematic.sum())
+    if np.count_nonzero(fitted.good.own) < patience and not is_rough(fitted):
+        return []
+    return [name for name, model in models.items() if not model.has_border]
+
+
+def is_rough(fitted: FittedRuns) -> bool:
+    """Whether only an audit can vouch for the surrogate."""
+    return any(model.needs_audit for model in fitted.surrogate.models.values())
+
+
+def audit(sample: WeightedSample, domain: Domain, names: list[str]) -> Audit:
+    """What the audit runs near this sample's boundary say of the outputs with these `names`."""
+    fitted, problem, search = sample.fitted, sample.problem, sample.margin.search
+    runs = fitted.trained
+    foretold = {name: model.leave_one_out() for name, model in fitted.surrogate.models.items()}
+    here, scaled = fitted.domain.scaled(sample.inputs[:1]), fitted.domain.scaled(runs.inputs)
+    same_case = np.abs(scaled - here)[:, ~domain.varying[fitted.domain.varying]] < _SAME_CASE
+    near = find_boundary(sample, domain, foretold).across <= _LAYERS
+    rows = np.flatnonzero(runs.audit & near & same_case.all(axis=1))
+    low, high = sample.edges(CANCELLING, names) if fitted.leaps else (sample.mid, sample.mid)
+    others = sample.mass(high < 0), sample.mass(low < 0)
+    if len(rows) < 3 or not sample.pf:
+        return Audit(1.0, np.inf, len(rows), others)
+    values = problem.variables.complete(sample.box.at(sample.resting), sample.box.scores)
+    (x, shape), source, counts = fitted.points(values), Predicted(fitted), []
+    outputs = {name: each.reshape(shape) for name, each in fitted.means(x).items()}
+    for block in np.array_split(rows, len(rows) // 32 + 1):
+        missed = {n: _missed(outputs[n], runs.outputs[n], foretold[n], block) for n in names}
+        pieces = problem.pieces.graph.evaluate(search.nodes, {**values, **outputs, **missed})
+        margins = search.of_pieces(source.overruled(problem, pieces, x, shape), sample.box)
+        counts += [
+            *np.broadcast_to(search.sense * margins < 0, (len(block), len(sample.u)))
+            @ sample.weights
+        ]
+    spread = np.std(counts, ddof=1) / np.sqrt(len(rows)) * (1 + _SKEW / len(rows))
+    error = float(stdtrit(len(rows) - 1, 0.975) * spread / sample.pf)
+    return Audit(float(np.mean(counts)) / sample.pf, error, len(rows), others)
+
+
+def _missed(predicted: Array, found: Array, foretold: Array, rows: Array) -> Array:
+    """Shape (rows, samples): the predictions, each time off as far as they were at that run."""
+    ratios = found[rows, None] / foretold[rows, None]
+    if (found.min() > 0 or found.max() < 0) and np.all(ratios > 0):
+        return np.where(np.abs(predicted) < CERTAIN, predicted * ratios, predicted)
+    return np.asarray(predicted + (found - foretold)[rows, None])
+
+
+def audit_points(sample: WeightedSample, count: int) -> Array:
+    """Solver inputs drawn from the layer around the boundary, by their probability."""
+    (lowest, highest), inputs = layer(sample), sample.inputs_at(sample.resting)
+    near = (sample.mid >= lowest) & (sample.mid <= highest) & np.isfinite(inputs).all(axis=1)
+    near &= sample.fitted.runnable(sample.fitted.varying(inputs)) >= 1
+    if not near.any():
+        return inputs[:0]
+    return np.asarray(
+        inputs[
+            sample.generator.permutation(resample(sample.weights * near, count, sample.generator))
+        ]
+    )
