@@ -27,14 +27,19 @@ def _in_normal_space(problem: Problem, outputs: Counted) -> Callable[[np.ndarray
 
 
 def pystra(problem: Problem, outputs: Counted, seed: int) -> Answer:
+    return pystra_in_normal_space(
+        _in_normal_space(problem, outputs), len(problem.spec["variables"]), seed
+    )
+
+
+def pystra_in_normal_space(g: Callable[[np.ndarray], np.ndarray], count: int, seed: int) -> Answer:
     """PC-kriging with subset simulation, and the default stopping rule."""
     import pystra as ra
     from pystra.active_learning import SubsetSimulationEstimator
 
-    model, names = ra.StochasticModel(), list(problem.spec["variables"])
+    model, names = ra.StochasticModel(), [f"u{j}" for j in range(count)]
     for name in names:
         model.add_variable(ra.Normal(name, 0, 1))
-    g = _in_normal_space(problem, outputs)
     limit_state = ra.LimitState(lambda **u: g(np.column_stack([u[name] for name in names])))
     found = ra.ActiveLearning(
         model, limit_state, surrogate="pc_kriging", estimator=SubsetSimulationEstimator(), rng=seed
