@@ -36,6 +36,8 @@ MODELS: dict[str, Model] = {
         Membership(),
     )
 }
+# Beside a surrogate, the sampling errors that are aimed at and accepted, over its tolerance.
+_AIMED, _ENOUGH = 0.1, 0.25
 _OVER_BUDGET = (
     "The solver runs that this needs exceed surrogate.max_runs; raise it, or use a surrogate."
 )
@@ -72,7 +74,7 @@ class Analysis(Table):
     ] = "auto"
     """An estimator's name, or one of your own."""
     cov: float | None = Field(default=None, ge=1e-6, le=1)
-    """The sampling error aimed at: 0.005, or 0.02 for subset simulation."""
+    """The sampling error aimed at: 0.005, 0.02 for subset simulation, or a tenth of `tolerance`."""
     max_samples: int | None = Field(default=None, ge=10, le=10**10)
     """The most samples to draw; by default as many as take some seconds."""
     bound: Literal["upper", "lower"] = "upper"
@@ -93,7 +95,9 @@ class Analysis(Table):
         return _METHOD.part(self.method)
 
     def question(self, problem: Problem, oracle: Oracle, seed: int) -> Question:
-        options = Options(self.cov or self.estimator.cov, seed, self.max_samples)
+        cov = self.cov or max(self.estimator.cov, _AIMED * oracle.tolerance)
+        enough = 0.0 if self.cov or self.max_samples else _ENOUGH * oracle.tolerance
+        options = Options(cov, seed, self.max_samples, enough=enough)
         levels = sorted(set(self.alphas))
         return Question(problem, oracle, self.estimator, options, self.bound, self.gamma, levels)
 

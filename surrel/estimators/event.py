@@ -58,6 +58,8 @@ class Options:
     """The most evaluations of the margin, if the study sets it."""
     cross_check: bool = True
     """Whether an approximation is compared with a quick sampling, where that is free."""
+    enough: float = 0.0
+    """A coefficient of variation above `cov` that will do, once the samples are spent."""
 
     def budget(self, event: Event, work: float) -> int:
         """How many samples may be drawn, by default as many as cost `work`."""
@@ -191,7 +193,7 @@ def sampled(
     pf = min(pf, 1.0)
     cov = error / pf
     detail = f"{samples:,} samples gave a coefficient of variation of {cov:.2g}."
-    if cov > options.cov:
+    if not (passed := bool(cov <= max(options.cov, options.enough))):
         detail = (
             f"Sampling stopped at {samples:,} samples with a coefficient of variation of "
             f"{cov:.2g}, above the {options.cov:g} aimed at; raise max_samples or cov, or try "
@@ -201,7 +203,7 @@ def sampled(
         method,
         pf,
         (max(min(interval[0], pf), 0.0), min(interval[1], 1.0)),
-        (Check(SAMPLING, bool(cov <= options.cov), detail),),
+        (Check(SAMPLING, passed, detail),),
         undefined=undefined,
         samples=samples,
         cov=cov,

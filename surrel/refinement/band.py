@@ -10,6 +10,8 @@ from surrel.surrogates.domain import Domain
 
 # One side of the band may be this much wider than the tolerance, if the other is narrower.
 _LOPSIDED = 1.4
+# A mode that holds this share of pf, over the number of audit runs, may have escaped them all.
+_UNSEEN = 3.5
 
 
 class PfBand(NamedTuple):
@@ -50,6 +52,8 @@ def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:
         )
     pf, share = found.factor * sample.pf, found.error / (found.factor or 1.0)
     down, up = (np.hypot(share, (end - sample.pf) / sample.pf) for end in found.others)
+    if not sample.fitted.is_noisy:
+        up = np.hypot(up, _UNSEEN / found.runs)
     return PfBand(
         pf,
         pf * max(1 - down, 0) ** 0.5 / (1 + down) ** 0.5 if down < 1 else 0.0,

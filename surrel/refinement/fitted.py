@@ -199,6 +199,14 @@ class FittedRuns:
         """Whether g is not linear in the surrogate's error, however small that is."""
         return bool(self.region) or any(model.leaps for model in self.surrogate.models.values())
 
+    @property
+    def has_border(self) -> bool:
+        return bool(self.region) or any(m.has_border for m in self.surrogate.models.values())
+
+    @property
+    def is_noisy(self) -> bool:
+        return any(model.scatter for model in self.surrogate.models.values())
+
     def _fit_region(self) -> Border:
         x = self.varying(np.vstack([self.trained.inputs, self.data.inputs[self.systematic]]))
         return fit_border(x, np.arange(len(x)) < len(self.trained), self.bounds)

@@ -119,7 +119,6 @@ def forecast(step: Step) -> int | None:
         return None
     if not (band.audit and band.audit.runs >= LEAST_RUNS):
         return int(np.ceil(made * excess))
-    noisy = any(model.scatter for model in fitted.surrogate.models.values())
     totals = made * np.geomspace(1, 1e6, 600)
     audits = band.audit.runs + _AUDIT_SHARE * (totals - made)
     # Student's t and the skew shrink too.
@@ -128,7 +127,7 @@ def forecast(step: Step) -> int | None:
         excess
         * caution
         * np.sqrt(band.audit.runs / audits)
-        * (made / totals) ** (0.1 if noisy else _LEARNING)
+        * (made / totals) ** (0.1 if fitted.is_noisy else _LEARNING)
     )
     return int(np.ceil(totals[np.argmax(widths <= 1)]))
 
@@ -166,11 +165,20 @@ def _learning(step: Step) -> Outcome:
 
 def _new_region(step: Step, sample: WeightedSample, tolerances: float, share: float) -> Outcome:
     """Runs in a region that only a wider band shows, if it could hold so much of pf."""
-    if step.band.audit or sample.unexplained() <= max(
-        tolerances * step.allowed, share * step.scale
-    ):
+    if sample.unexplained() <= max(tolerances * step.allowed, share * step.scale):
         return None
     return learning.among(sample, sample.suspects(), step.batch)
+
+
+def _twice_the_band(step: Step) -> Outcome:
+    return None if step.band.audit else _new_region(step, step.sample, 2, 0.04)
+
+
+def _four_times_the_band(step: Step) -> Outcome:
+    # A border's band never shrinks so far, as each run gives only a sign.
+    if step.band.audit or step.sample.fitted.has_border:
+        return None
+    return _new_region(step, step.sample.warier(), 8, 0.4)
 
 
 # A band is only the surrogate's own opinion, so this many runs must lie on the boundary itself.
@@ -200,13 +208,7 @@ CHECKS = [
     StoppingCheck(
         AUDIT_CHECK, "audit runs had measured the surrogate's error", _audit, audited=True
     ),
-    StoppingCheck(*_WIDER, lambda step: _new_region(step, step.sample, 2, 0.04)),
+    StoppingCheck(*_WIDER, _twice_the_band),
     StoppingCheck("boundary runs", "runs had confirmed the failure boundary", _boundary_runs),
-    StoppingCheck(
-        *_WIDER,
-        lambda step: _new_region(
-            step, step.sample if step.band.audit else step.sample.warier(), 8, 0.4
-        ),
-        last=True,
-    ),
+    StoppingCheck(*_WIDER, _four_times_the_band, last=True),
 ]

@@ -161,8 +161,8 @@ class SurrogateOracle(Oracle):
         return doubted(widened(estimate, pf, band, sample, self.tolerance), checks)
 
     def _corrected(self, estimate: Estimate, factor: float) -> Estimate:
-        noisy = any(model.scatter for model in self.fitted.surrogate.models.values())
-        return replace(estimate.times(factor), pf_noise_free=estimate.pf if noisy else None)
+        noise_free = estimate.pf if self.fitted.is_noisy else None
+        return replace(estimate.times(factor), pf_noise_free=noise_free)
 
     def _sample(self, problem: Problem, reduction: Reduction, seed: int) -> WeightedSample:
         best = self.margin(problem, reduction)
@@ -170,10 +170,9 @@ class SurrogateOracle(Oracle):
         if self.thorough and best.has_cuts:
             best.audit(seed)
             leading.audit(seed)
-        # An audit measures the error, so the band need not be wary.
-        return WeightedSample(
-            best, leading, self.fitted, seed, 1.0 if audited_outputs(self.fitted) else 2.0
-        )
+        # An audit measures the error, and a border's band is wary as it is.
+        wary = not (audited_outputs(self.fitted) or self.fitted.has_border)
+        return WeightedSample(best, leading, self.fitted, seed, 2.0 if wary else 1.0)
 
     def _misfit(self, points: Array, close: int, figures: str = "") -> Checks:
         """More runs where it matters may mend the stand-in; past some number, nothing will."""

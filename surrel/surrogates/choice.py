@@ -34,7 +34,7 @@ def fit_model(x: Array, y: Array, bounds: Array, members: Array | None = None) -
     ):
         return envelope
     if not whole.is_smooth and len(y) >= x.shape[1] + 5:
-        for fit in (fit_pole, fit_jump):
-            if found := fit(x, y, bounds, whole.score):
-                return found
+        pole, score = fit_pole(x, y, bounds, whole.score)
+        if found := fit_jump(x, y, bounds, score) or pole:
+            return found
     return fit_output(x, y, bounds, whole)

@@ -75,15 +75,13 @@ def fit_facets(x: Array, y: Array, bounds: Array) -> Facets:
     scaling, one_sign = Scaling(bounds, logs=True), y.min() > 0 or y.max() < 0
     warp = Warp(float(y.mean()), float(y.std()), float(y.std() / y.mean()) * one_sign)
     a, t = _with_ones(scaling(x)), warp(y)
-    # The greatest of planes curves upward, so a single plane falls short far from the centre.
-    beyond = t - a @ np.linalg.lstsq(a, t)[0]
-    sign = (
-        1
-        if np.cov(beyond, np.linalg.norm(a - a.mean(axis=0), axis=1))[0, 1] / a.std(axis=0).sum()
-        + np.mean(beyond**3) / (beyond.var() + 1e-300) / 10
-        > 0
-        else -1
-    )
+
+    def misfit(sign: int) -> float:
+        planes = _fitted(a, sign * t, np.random.default_rng(_FOLDS))
+        misses = np.sum((_soft(planes @ a.T, _SOFTNESS[-1])[0] - sign * t) ** 2)
+        return float(len(t) / 2 * np.log(misses + 1e-300) + np.abs(planes[:, :-1]).sum() / _SLOPE)
+
+    sign = min((1, -1), key=misfit)
     folds, planes, held_out = np.arange(len(y)) % _FOLDS, [], np.empty(len(y))
     for fold in range(_FOLDS):
         out = folds == fold

@@ -14,7 +14,7 @@ from surrel.surrogates.piecewise import fit_output
 # Finer steps than this share of the output's deviation are covered by the usual band.
 _FINEST_STEP = 0.02
 # A gap in the values suggests a jump if it is this share of their range.
-_WIDEST_GAP = 0.25
+_WIDEST_GAP = 0.2
 # The log likelihood that a jump or a pole must gain, for having been looked for.
 _PRICE = 6.0
 # Each side of a jump falls away from the other by this share of the jump, so that even a search
@@ -225,14 +225,14 @@ class Pole(OutputModel):
         return self._output(self.latent.leave_one_out())
 
 
-def fit_pole(x: Array, y: Array, bounds: Array, to_beat: float) -> Pole | None:
-    """The reciprocal's model, if its score beats a smooth model's."""
+def fit_pole(x: Array, y: Array, bounds: Array, to_beat: float) -> tuple[Pole | None, float]:
+    """The reciprocal's model, if its score beats a smooth model's; and the better score."""
     sizes = np.abs(y)
     if sizes.min() == 0 or sizes.max() < _PEAK * np.median(sizes):
-        return None
+        return None, to_beat
     whole = fit_ensemble(x, 1 / y, bounds)
-    if whole.score - 2 * np.log(sizes).sum() - _PRICE < to_beat:
-        return None
+    if (score := whole.score - 2 * np.log(sizes).sum() - _PRICE) < to_beat:
+        return None, to_beat
     latent = fit_output(x, 1 / y, bounds, whole)
     pole = Pole(latent, int(y.min() > 0) - int(y.max() < 0), 1e-3 / sizes.max())
-    return None if latent.needs_audit else pole
+    return (None, to_beat) if latent.needs_audit else (pole, score)
