@@ -11,7 +11,10 @@ from surrel.surrogates.domain import Domain
 # One side of the band may be this much wider than the tolerance, if the other is narrower.
 _LOPSIDED = 1.4
 # A mode that holds this share of pf, over the number of audit runs, may have escaped them all.
-_UNSEEN = 3.5
+_UNSEEN = 2.5
+# Audit runs lie where failure is foreseen, so they miss what fails elsewhere. On outputs with many
+# kinks, that is 0 to twice this share of the band's upper side, once that is no longer narrow.
+_HIDDEN, _NARROW = 0.22, 0.12
 
 
 class PfBand(NamedTuple):
@@ -50,13 +53,11 @@ def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:
             max(own.upper, own.pf + 2 * wide),
             found._replace(factor=1.0),
         )
-    pf, share = found.factor * sample.pf, found.error / (found.factor or 1.0)
-    down, up = (np.hypot(share, (end - sample.pf) / sample.pf) for end in found.others)
-    if not sample.fitted.is_noisy:
-        up = np.hypot(up, _UNSEEN / found.runs)
-    return PfBand(
-        pf,
-        pf * max(1 - down, 0) ** 0.5 / (1 + down) ** 0.5 if down < 1 else 0.0,
-        min(pf * (1 + up + share**2 / 2), 1.0),
-        found,
-    )
+    hidden = _HIDDEN * min(max(own.upper / own.pf - 1 - _NARROW, 0), 3)
+    share, found = found.error / (found.factor or 1.0), found._replace(factor=found.factor * (1 + hidden))
+    pf = found.factor * sample.pf
+    down, up = (np.hypot(share, end / sample.pf - 1) for end in found.others)
+    unseen = 0 if fitted.is_noisy else _UNSEEN / found.runs
+    down, up = np.hypot(down, hidden / (1 + hidden)), np.linalg.norm([up, hidden, unseen])
+    lower = pf * np.sqrt(max(1 - down, 0) / (1 + down))
+    return PfBand(pf, float(lower), min(float(pf * (1 + up + share**2 / 2)), 1.0), found)

@@ -16,7 +16,6 @@ from surrel.arrays import Array
 from surrel.models.problem import Problem
 from surrel.refinement.fitted import FittedRuns, NominalMargin
 from surrel.surrogates.domain import Domain
-from surrel.surrogates.facets import Facets
 from surrel.surrogates.piecewise import Piecewise
 
 _REGIONS = 512
@@ -79,7 +78,7 @@ class Exploration:
         A lone run that came out far nearer failure than the others foretell shows one, too.
         """
         runs, models = self.fitted.trained, self.fitted.surrogate.models
-        if any(isinstance(model, Piecewise | Facets) for model in models.values()):
+        if any(isinstance(model, Piecewise) for model in models.values()):
             return True
         foretold = {name: model.leave_one_out() for name, model in models.items()}
         expected, found = (self._margin(runs.inputs, each) for each in (foretold, runs.outputs))

@@ -7,16 +7,14 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.surrogates.ensemble import Ensemble, fit_ensemble
-from surrel.surrogates.facets import fit_facets
 from surrel.surrogates.output import Band, OutputModel
 from surrel.surrogates.partition import find_partition
 from surrel.surrogates.transforms import Scaling
 
 # How far a piece may cross a run, in standard deviations of the output.
 _SLACK = 0.2
-# With so many inputs, facets are tried; they win with this share of the error. Beyond so many runs
-# they are tried alone, as pieces that have not converged by then are too many.
-_FACETS_FROM, _FACETS_UP_TO, _BETTER, _MOST_PIECEWISE = 4, 24, 0.85, 90
+# With so many inputs, pieces that have not converged after so many runs are too many to find.
+_MANY_INPUTS, _MOST_RUNS = 4, 90
 
 
 @dataclass(frozen=True)
@@ -67,15 +65,11 @@ class Piecewise(OutputModel):
 
 
 def fit_output(x: Array, y: Array, bounds: Array, whole: Ensemble | None = None) -> OutputModel:
-    """`whole`, the one smooth model, unless pieces or facets explain the runs much better."""
+    """`whole`, the one smooth model, unless pieces explain the runs much better."""
     whole = whole or fit_ensemble(x, y, bounds)
-    many, runs_each = _FACETS_FROM <= x.shape[1] <= _FACETS_UP_TO, len(x) / (x.shape[1] + 3)
-    found = whole if many and len(x) > _MOST_PIECEWISE else _pieces(x, y, bounds, whole)
-    if many and runs_each >= (2.5 if found is whole else 8) and not whole.is_smooth:
-        facets = fit_facets(x, y, bounds)
-        if recent_error(facets, y) < _BETTER * recent_error(found, y):
-            return facets
-    return found
+    if x.shape[1] >= _MANY_INPUTS and len(x) > _MOST_RUNS:
+        return whole
+    return _pieces(x, y, bounds, whole)
 
 
 def recent_error(model: OutputModel, y: Array) -> float:

@@ -11,7 +11,6 @@ from surrel.errors import InputError
 from surrel.surrogates.border import Border
 from surrel.surrogates.ensemble import Ensemble, Member
 from surrel.surrogates.envelope import Envelope
-from surrel.surrogates.facets import Facets
 from surrel.surrogates.hinges import Hinge
 from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
 from surrel.surrogates.leaps import Jump, Pole, Stepped
@@ -26,7 +25,7 @@ _KIND = "surrel surrogate"
 _PARTS: dict[str, type] = {
     each.__name__: each
     for each in (
-        Border, Ensemble, Envelope, Facets, Hinge, Jump, Kernel, Kriging, Member, Piecewise, Pole,
+        Border, Ensemble, Envelope, Hinge, Jump, Kernel, Kriging, Member, Piecewise, Pole,
         Scaling, Stepped, Warp,
     )
 }  # fmt: skip
