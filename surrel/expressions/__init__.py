@@ -9,6 +9,7 @@ from functools import reduce
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from scipy import special
 
 from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
@@ -30,6 +31,15 @@ def _where(condition: Array, yes: Array, no: Array) -> Array:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))
 
 
+def _interpolated(x: Array, *table: Array) -> Any:
+    """Linear between the points (x0, y0, x1, y1, ...), and level beyond them."""
+    found = table[1] + 0 * x
+    for x0, y0, x1, y1 in zip(table[::2], table[1::2], table[2::2], table[3::2], strict=False):
+        share = np.where(x1 > x0, np.clip((x - x0) / (x1 - x0), 0, 1), np.nan)
+        found = found + share * (y1 - y0)
+    return found
+
+
 _UNARY = "sqrt cbrt exp expm1 log log10 log2 log1p sin cos tan sinh cosh tanh abs sign floor ceil"
 # Name -> (function, number of arguments); None means two or more.
 _FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
@@ -44,8 +54,17 @@ _FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     "hypot": (lambda *terms: reduce(np.hypot, terms), None),
     "min": (lambda *terms: reduce(np.minimum, terms), None),
     "max": (lambda *terms: reduce(np.maximum, terms), None),
+    "sum": (lambda *terms: reduce(np.add, terms), None),
+    "mean": (lambda *terms: reduce(np.add, terms) / len(terms), None),
     "where": (_where, 3),
+    "normcdf": (special.ndtr, 1),
+    "norminv": (special.ndtri, 1),
+    "erf": (special.erf, 1),
+    "gamma": (special.gamma, 1),
+    "interp": (_interpolated, None),
 }
+# With one argument, these take a vector.
+REDUCTIONS = ("min", "max", "sum", "mean")
 _COMPARISONS: dict[str, Operation] = {
     "<": _strict(np.less),
     "<=": _strict(np.less_equal),
@@ -71,6 +90,8 @@ NUMBERS: dict[str, Operation] = {
     **{name: function for name, (function, _) in _FUNCTIONS.items()},
     **{name: function for level in _LEVELS for name, function in level.items()},
     "negative": np.negative,
+    "least": np.minimum,
+    "greatest": np.maximum,
 }
 _ALIASES = {"ln": "log"} | {f"a{name[3:]}": name for name in _FUNCTIONS if name.startswith("arc")}
 
@@ -202,6 +223,11 @@ class _Parser:
             self.tokens.pop()
             if self.take("("):
                 self.call(token)
+            elif self.take("["):
+                if not (self.tokens[-1].isascii() and self.tokens[-1].isdigit()):
+                    self.unexpected("a whole number from 0 as the index")
+                self.program.append(f"{token}[{int(self.tokens.pop()[:9])}]")
+                self.expect("]", "']'")
             else:
                 self.program.append(token)
         else:
@@ -210,15 +236,48 @@ class _Parser:
     def call(self, name: str) -> None:
         if name.lower() not in _FUNCTIONS:
             self.fail(f"unknown function '{name}'; {suggest(name, _FUNCTIONS)}")
+        if name.lower() == "interp":
+            self.table()
+            return
         arity = _FUNCTIONS[name.lower()][1]
         count = 0
         while count == 0 or self.take(","):
             self.binary(0)
             count += 1
         self.expect(")", "',' or ')'")
-        if count != (arity or max(count, 2)):
+        if count != (arity or max(count, 1 if name.lower() in REDUCTIONS else 2)):
             self.fail(f"{name} takes {arity or 'at least 2'} argument(s), not {count}")
         self.program.append(Call(_ALIASES.get(name.lower(), name.lower()), count))
+
+    def table(self) -> None:
+        """The rest of interp(x, [x0, x1, ...], [y0, y1, ...]), or of interp(x, x0, y0, ...)."""
+        self.binary(0)
+        lists: list[list[Program]] = []
+        single: list[Program] = []
+        while self.take(","):
+            if not self.take("["):
+                single.append(self.apart())
+                continue
+            lists.append([self.apart()])
+            while self.take(","):
+                lists[-1].append(self.apart())
+            self.expect("]", "',' or ']'")
+        self.expect(")", "',' or ')'")
+        lists += [single[::2], single[1::2]] * bool(single)
+        if len(lists) != 2 or not 1 < len(lists[0]) == len(lists[1]):
+            self.fail("write interp(x, [x0, x1, ...], [y0, y1, ...]), with lists of one length")
+        numbers = [each[0] for each in lists[0] if len(each) == 1 and isinstance(each[0], float)]
+        if np.any(np.diff(numbers) <= 0):
+            self.fail("interp needs rising x values; sort them")
+        self.program += [step for x, y in zip(*lists, strict=True) for step in x + y]
+        self.program.append(Call("interp", 1 + 2 * len(lists[0])))
+
+    def apart(self) -> Program:
+        """The steps of the next argument, kept out of the program."""
+        start = len(self.program)
+        self.binary(0)
+        steps, self.program = self.program[start:], self.program[:start]
+        return steps
 
     def take(self, token: str) -> bool:
         found = self.tokens[-1] == token

@@ -2,31 +2,48 @@
 
 import inspect
 from collections.abc import Callable, Collection
+from itertools import islice
 
 import numpy as np
 
 from surrel.arrays import Array, Numeric
 from surrel.errors import InputError
 from surrel.expressions import Call, Expression
+from surrel.expressions.vectors import Sizes, elements
 
 FUNCTION = "function"
 
 
-def of_function(function: Callable[..., object], variables: Collection[str]) -> Expression:
-    """Its parameters are the names. One with a default counts only if it is a variable."""
+def of_function(
+    function: Callable[..., object], variables: Collection[str], sizes: Sizes
+) -> Expression:
+    """Its parameters are the names. One with a default counts only if it is a variable.
+
+    A vector comes as an array of shape (points, elements).
+    """
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         raise InputError(f"{function!r:.80} has no named parameters; wrap it in a lambda") from None
     if any(p.kind not in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY) for p in parameters):
         raise InputError("name each of the function's parameters, without *, ** or /")
-    if not (names := [p.name for p in parameters if p.default is p.empty or p.name in variables]):
+    if not (
+        names := [
+            p.name for p in parameters if p.default is p.empty or p.name in {*variables, *sizes}
+        ]
+    ):
         raise InputError("the function takes no variable; give it a parameter for each")
     label = f"{getattr(function, '__name__', 'function').strip('<>')}({', '.join(names)})"
 
+    used = [each for n in names for each in (elements(n, sizes[n]) if n in sizes else [n])]
+
     def apply(*values: Numeric) -> Array:
         arrays = np.broadcast_arrays(*values)
-        columns = {n: each.astype(float).ravel() for n, each in zip(names, arrays, strict=True)}
+        flat = (each.astype(float).ravel() for each in arrays)
+        columns = {
+            n: np.column_stack([*islice(flat, sizes[n])]) if n in sizes else next(flat)
+            for n in names
+        }
         try:
             found = np.asarray(function(**columns))
             if found.dtype.kind not in "fiu":
@@ -42,4 +59,4 @@ def of_function(function: Callable[..., object], variables: Collection[str]) -> 
             ) from error
         return found.astype(float).reshape(arrays[0].shape)
 
-    return Expression(label, [*names, Call(FUNCTION, len(names), apply)])
+    return Expression(label, [*used, Call(FUNCTION, len(used), apply)])

@@ -5,7 +5,7 @@ the operation may be undefined. Ends are not rounded outward, so bounds hold to 
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from surrel.expressions import CONSTANTS, NUMBERS, Call, Expression
 # The lower and the upper end. They are one object where the interval is a point.
 Interval = tuple[Any, Any]
 ONE: Interval = (np.float64(1.0),) * 2
+# Where the gamma function has its least value.
+_GAMMA_LEAST = 1.4616321449683623
 
 
 def point(value: Any) -> Interval:
@@ -106,12 +108,29 @@ def _angle(y: Interval, x: Interval) -> Interval:
     return _unless(_holds_zero(y) & (x[0] <= 0), (-np.pi, np.pi), _at_corners(np.arctan2, y, x))
 
 
+def _gamma(a: Interval) -> Interval:
+    low, high = _monotone("gamma", a)
+    low = np.minimum(low, NUMBERS["gamma"](np.clip(_GAMMA_LEAST, *a)))
+    return _unless(a[0] <= 0, point(np.nan), (low, high))
+
+
+def _interpolated(a: Interval, *table: Interval) -> Interval:
+    """It rises with each y, and is extreme at an end or at a point of the table."""
+    if any(low is not high for low, high in table[::2]):
+        return point(np.nan)
+    spots = [*a, *(np.clip(x, *a) for x, _ in table[::2])]
+    lows, highs = ([NUMBERS["interp"](x, *(e[i] for e in table)) for x in spots] for i in (0, 1))
+    return reduce(np.minimum, lows), reduce(np.maximum, highs)
+
+
 # The derivative by each argument, as a formula in the arguments x, y and z and the value f.
 _SMOOTH_MONOTONE = {
     "sqrt": "0.5 / f", "cbrt": "1 / (3 * f**2)", "exp": "f", "expm1": "f + 1", "log": "1 / x",
     "log10": "1 / (log(10) * x)", "log2": "1 / (log(2) * x)", "log1p": "1 / (1 + x)",
     "sinh": "cosh(x)", "tanh": "1 - f**2", "radians": "pi / 180", "degrees": "180 / pi",
     "arcsin": "1 / sqrt(1 - x**2)", "arccos": "-1 / sqrt(1 - x**2)", "arctan": "1 / (1 + x**2)",
+    "normcdf": "exp(-x**2 / 2) / sqrt(2 * pi)", "norminv": "sqrt(2 * pi) * exp(f**2 / 2)",
+    "erf": "2 / sqrt(pi) * exp(-x**2)",
     "arcsinh": "1 / hypot(1, x)", "arccosh": "1 / sqrt(x**2 - 1)", "arctanh": "1 / (1 - x**2)",
 }  # fmt: skip
 _DERIVATIVES: dict[str, Sequence[str]] = {
@@ -129,6 +148,8 @@ _DERIVATIVES: dict[str, Sequence[str]] = {
     "cosh": ["sinh(x)"],
     "min": ["x <= y", "x > y"],
     "max": ["x >= y", "x < y"],
+    "least": ["x <= y", "x > y"],
+    "greatest": ["x >= y", "x < y"],
     "hypot": ["x / f", "y / f"],
     "arctan2": ["y / (x**2 + y**2)", "-x / (x**2 + y**2)"],
     "where": ["0", "x != 0", "x == 0"],
@@ -138,6 +159,9 @@ _LEAPS = {"tan": np.inf, "/": np.inf, "pow": np.inf, "arctan2": 2 * np.pi}
 RANGES: dict[str, Callable[..., Interval]] = {
     **{name: partial(_monotone, name) for name in (*_SMOOTH_MONOTONE, "min", "max")},
     **{name: partial(_monotone, name) for name in ("negative", "sign", "floor", "ceil")},
+    **{name: partial(_monotone, name) for name in ("least", "greatest", "sum", "mean")},
+    "gamma": _gamma,
+    "interp": _interpolated,
     **{name: partial(_at_corners, NUMBERS[name]) for name in ("<", "<=", ">", ">=")},
     "+": add,
     "-": _subtract,
