@@ -23,8 +23,9 @@ from surrel.study.answers import Constant
 from surrel.study.fitting import Extreme, LeastSquares
 from surrel.study.tables import CalibrateTable
 from surrel.surrogates.domain import Domain
-from surrel.variables.collection import Variables, check_name, read_variables
+from surrel.variables.collection import Variables
 from surrel.variables.fuzzy import Flanked, Fuzzy, Measured
+from surrel.variables.reading import check_name, read_variables
 
 MAX_ROWS = 10_000
 _MOST_LEVELS = 12

@@ -1,9 +1,8 @@
 """All the variables of a study, resolved in the order in which they depend on each other."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,36 +10,29 @@ from scipy.stats import qmc
 
 from surrel.arrays import Array, Numeric
 from surrel.errors import InputError
-from surrel.expressions import NAME
+from surrel.expressions.vectors import vector_of
 from surrel.schema import located
 from surrel.variables import tables
+from surrel.variables.couplings import Coupling
 from surrel.variables.definitions import Definition, Random, Values
 from surrel.variables.dependence import Correlation, nataf_factor
 from surrel.variables.fuzzy import Imprecise
 from surrel.variables.marginals import Marginal
 
-MAX_VARIABLES = 1000
 # A correlation is rarely known better than this.
 _CORRELATION_DRIFT = 0.02
 
 
-def check_name(name: str) -> None:
-    if not re.fullmatch(NAME, name) or name in ("and", "or"):
-        raise InputError("a name has letters, digits and _ only, and starts with no digit")
-
-
-def read_variables(
-    entries: Mapping[str, object], correlation: Sequence[Correlation], folder: Path
-) -> "Variables":
-    if len(entries) > MAX_VARIABLES:
-        raise InputError(f"variables: at most {MAX_VARIABLES} are supported, not {len(entries)}")
-    definitions = {}
-    for name, entry in entries.items():
-        spec = tables.parse_variable(entry, f"variables.{name}")
-        with located(f"variables.{name}"):
-            check_name(name)
-            definitions[name] = Definition(spec, folder)
-    return Variables(definitions, correlation, {})
+def ordered(graph: Mapping[str, Sequence[str]]) -> list[str]:
+    """The names, each after those that it depends on."""
+    sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(graph, ()))
+    for name, depends in graph.items():
+        sorter.add(name, *depends)
+    try:
+        return list(sorter.static_order())
+    except CycleError as error:
+        circle = " -> ".join(error.args[1])
+        raise InputError(f"variables: {circle} depend on each other; break the circle") from None
 
 
 class Variables:
@@ -55,17 +47,24 @@ class Variables:
         definitions: Mapping[str, Definition],
         correlation: Sequence[Correlation],
         overrides: Mapping[str, float],
+        couplings: Sequence[Coupling] = (),
+        vectors: Mapping[str, tuple[int, ...]] | None = None,
     ) -> None:
+        """`vectors` has, for each, the numbers of its elements in the mesh or their places."""
         self.definitions, self.correlation, self.overrides = definitions, correlation, overrides
+        self.couplings = [each for each in couplings if each.members[0] in definitions]
+        self.coupled = {name: each for each in self.couplings for name in each.members}
+        self.vectors = dict(vectors or {})
         self.constants: dict[str, float] = {}
         self.random: dict[str, Random] = {}
         self.imprecise: dict[str, Imprecise] = {}
         self.dependent: dict[str, tuple[str, ...]] = {}
         self.nominal: dict[str, float] = {}
         self.marginals: dict[str, Marginal] = {}
-        for name, depends in self._ordered().items():
-            with located(f"variables.{name}"):
-                self._add(name, tuple(other for other in depends if other not in self.constants))
+        self._depends = {name: self._direct(name) for name in definitions}
+        for name in ordered(self._depends):
+            with located(f"variables.{vector_of(name)}"):
+                self._add(name, tuple(n for n in self._depends[name] if n not in self.constants))
         self._check_extremes()
         with located("correlation"):
             self.factor = nataf_factor(self.marginals, correlation) if correlation else None
@@ -73,30 +72,66 @@ class Variables:
     def fixing(self, values: Mapping[str, float]) -> "Variables":
         """The same variables, with these ones set to constants."""
         pairs = [pair for pair in self.correlation if not set(pair[:2]) & set(values)]
-        return Variables(self.definitions, pairs, {**self.overrides, **values})
+        overrides = {**self.overrides, **values}
+        return Variables(self.definitions, pairs, overrides, self.couplings, self.vectors)
+
+    def adding(self, definitions: Mapping[str, Definition]) -> "Variables":
+        """With these variables too, or instead."""
+        every = {**self.definitions, **definitions}
+        return Variables(every, self.correlation, self.overrides, self.couplings, self.vectors)
 
     def only(self, names: Sequence[str]) -> "Variables":
         """The constants, and the uncertain variables that `names` depend on."""
-        kept = self.sources(names) | set(self.constants)
+        kept = self.sources(names)
+        while new := {m for c in self.couplings if kept & {*c.members} for m in c.members} - kept:
+            kept = self.sources([*kept, *new])
+        kept |= set(self.constants)
         definitions = {name: each for name, each in self.definitions.items() if name in kept}
         pairs = [pair for pair in self.correlation if kept >= set(pair[:2])]
-        return Variables(definitions, pairs, self.overrides)
+        return Variables(definitions, pairs, self.overrides, self.couplings, self.vectors)
 
-    def _ordered(self) -> dict[str, tuple[str, ...]]:
-        graph = {}
-        for name, definition in self.definitions.items():
-            with located(f"variables.{name}"):
-                graph[name] = () if name in self.overrides else definition.depends(self.definitions)
-        sorter: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(graph, ()))
-        for name, depends in graph.items():
-            sorter.add(name, *depends)
-        try:
-            return {name: graph[name] for name in sorter.static_order()}
-        except CycleError as error:
-            circle = " -> ".join(error.args[1])
-            raise InputError(
-                f"variables: {circle} depend on each other; break the circle"
-            ) from None
+    @property
+    def sizes(self) -> dict[str, int]:
+        """How many elements each vector has."""
+        return {name: len(numbers) for name, numbers in self.vectors.items()}
+
+    @cached_property
+    def renewed(self) -> list[str]:
+        return [n for n in self.random if getattr(self.definitions[n].spec, "renewed", False)]
+
+    def is_discrete(self, name: str) -> bool:
+        """Whether it takes separate values only, as what is made from discrete variables does."""
+        if name in self.random:
+            return self.marginals[name].discrete
+        return name in self.dependent and all(map(self.is_discrete, self.dependent[name]))
+
+    def _direct(self, name: str) -> tuple[str, ...]:
+        if name in self.overrides:
+            return ()
+        own = self.definitions[name].depends(self.definitions)
+        if not (coupling := self.coupled.get(name)):
+            return own
+        with located(coupling.key):
+            return (*own, *coupling.depends(self.definitions))
+
+    @cached_property
+    def _varying(self) -> dict[Coupling, list[str]]:
+        """The uncertain variables in each coupling's parameters."""
+        return {
+            each: [n for n in each.depends(self.definitions) if n not in self.constants]
+            for each in self.couplings
+        }
+
+    def is_plain(self, name: str) -> bool:
+        """Whether its score is the one that `scores` gives, with no uncertain coupling to come."""
+        return name not in self.coupled or not self._varying[self.coupled[name]]
+
+    def _joined(self, coupling: Coupling, scores: Values, values: Values) -> dict[str, Array]:
+        spans = {name: each.span for name, each in self.imprecise.items()}
+        u = [scores[name] for name in coupling.members]
+        with np.errstate(all="ignore"):
+            found = coupling.scores(u, values, self.nominal, spans)
+        return dict(zip(coupling.members, found, strict=True))
 
     def _add(self, name: str, uncertain: tuple[str, ...]) -> None:
         definition = self.definitions[name]
@@ -111,10 +146,11 @@ class Variables:
             marginal = self.marginals[name] = definition.marginal(self.nominal, check=True)
             shape = spec.membership
             membership = definition.fuzzy(self.constants, shape) if shape else None
-            law = definition.marginal if uncertain else lambda values: marginal
+            own = set(definition.depends(self.definitions)).intersection(uncertain)
+            law = definition.marginal if own else lambda values: marginal
             self.random[name] = Random(law, uncertain, membership)
             # Twelve digits drop the quadrature's round-off from a mean as it was typed.
-            mean, std = marginal.moments()
+            mean, std = (float(marginal.at(0.0)), 0.0) if marginal.by_median else marginal.moments()
             self.nominal[name] = float(f"{mean:.12g}") if abs(mean) > 1e-12 * std else 0.0
         elif uncertain:
             raise InputError(f"its parameters can use constants only, and '{uncertain[0]}' is none")
@@ -129,12 +165,15 @@ class Variables:
     def _check_extremes(self) -> None:
         """An imprecise parameter must give a distribution over its whole range."""
         laws = [name for name in self.dependent if name in self.random]
-        if not laws or not self.imprecise:
+        if not (self.couplings or (laws and self.imprecise)):
             return
         corners = self._corners(64)
         ends = {name: np.array([each[name] for each in corners]) for name in self.imprecise}
-        values = self.complete({**self.nominal, **ends}, dict.fromkeys(laws, 0.0))
-        for name in laws:
+        values = self.complete({**self.nominal, **ends}, {})
+        for coupling, varying in self._varying.items():
+            with located(coupling.key):
+                coupling.check(values, varying, {n: v.span for n, v in self.imprecise.items()})
+        for name in laws if self.imprecise else ():
             with located(f"variables.{name}: over the range of {', '.join(self.dependent[name])}"):
                 self.definitions[name].marginal(values, check=True)
 
@@ -176,22 +215,35 @@ class Variables:
         columns = u[:, : len(self.random)].T
         if self.factor is not None:
             columns = self.factor @ columns
-        return dict(zip(self.random, columns, strict=True))
+        scores = dict(zip(self.random, columns, strict=True))
+        for coupling, varying in self._varying.items():
+            if not varying:
+                scores |= self._joined(coupling, scores, self.constants)
+        return scores
 
     def complete(self, values: Values, scores: Values) -> dict[str, Numeric]:
-        """`values`, with the dependent variables added."""
-        full = dict(values)
+        """`values`, with the dependent variables added. Without scores, all are 0."""
+        full, joined = dict(values), dict[str, Array]()
         with np.errstate(all="ignore"):
             for name in self.dependent:
                 definition = self.definitions[name]
                 if isinstance(definition.spec, tables.ValueTable):
                     full[name] = definition.evaluate(definition.spec.value, full)
-                else:
-                    full[name] = self.random[name].law(full).at(scores[name])
+                    continue
+                if scores and name not in joined and not self.is_plain(name):
+                    joined |= self._joined(self.coupled[name], scores, full)
+                score = joined.get(name, scores[name]) if scores else 0.0
+                full[name] = self.random[name].law(full).at(score)
         return full
+
+    def block(self, name: str) -> str:
+        """The vector or the copula whose coordinates are only of use together; else the name."""
+        return self.coupled[name].name if name in self.coupled else vector_of(name)
 
     def group(self, name: str) -> str:
         """The variable's name, joined with those of all that it is correlated with."""
+        if name in self.coupled or vector_of(name) != name:
+            return self.block(name)
         found = {name}
         while (
             new := {n for pair in self.correlation if found & {*pair[:2]} for n in pair[:2]} - found
@@ -205,7 +257,7 @@ class Variables:
         while due:
             name = due.pop()
             if name in self.definitions and name not in free and name not in self.overrides:
-                new = set(self.definitions[name].depends(self.definitions)) - found
+                new = set(self._depends[name]) - found
                 found |= new
                 due += new
         return found

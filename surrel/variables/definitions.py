@@ -1,6 +1,7 @@
 """From a written table to a variable, once its parameters have values."""
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,16 @@ from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
 from surrel.expressions.graph import Graph
+from surrel.expressions.vectors import Sizes, elements, scalar, vector_of, written_out
 from surrel.files.tables import read_table
 from surrel.schema import located
-from surrel.variables import fuzzy, marginals, tables
+from surrel.variables import fuzzy, laws, marginals, tables
 from surrel.variables.fuzzy import Fuzzy, Imprecise
 from surrel.variables.marginals import Marginal
 
 Values = Mapping[str, Numeric]
 _MOMENT_KEYS = ("mean", "std", "cov", "lower", "upper")
+_RESHAPING = ("truncate", "fractile", "median", "data", "maximum_of", "minimum_of")
 
 # Standard variables, from a normal score, and the laws that are formulas in one of them.
 _STANDARD = {
@@ -66,8 +69,10 @@ class Definition:
                 if isinstance(value, tables.VariableTable):
                     self._prepare(value, folder)
                 elif key in ("data", "evidence") and isinstance(value, str):
-                    table = read_table(folder / value)
-                    columns = ("lo", "hi") if key == "data" else ("lo", "hi", "mass")
+                    table, columns = read_table(folder / value), ["lo", "hi", "mass"]
+                    columns = (
+                        ["value"] if hasattr(spec, "random") else columns[: 2 + (key != "data")]
+                    )
                     rows = [f"{value} line {line}" for line in table.lines]
                     self._tables[value] = table.matrix(columns), rows
                 elif key not in ("unit", "description", "random", "fuzzy"):
@@ -80,11 +85,48 @@ class Definition:
             for item in value.values() if isinstance(value, dict) else value:
                 self._collect(item)
 
+    def refers_to(self, defined: Any) -> tuple[str, ...]:
+        """The entries of `[variables]` that its formulas name, as they are written."""
+        names = [vector_of(n) for each in self._formulas.values() for n in each.names(defined)]
+        Expression("", [*names, 0.0]).require(defined)
+        return tuple(dict.fromkeys(names))
+
+    def written_out(self, name: str, sizes: Sizes, size: int) -> dict[str, "Definition"]:
+        """By name: itself over the elements of vectors or, if it is one, each of its elements."""
+        expand = written_out if size or isinstance(self.spec, tables.ValueTable) else scalar
+        found = {text: expand(each, sizes) for text, each in self._formulas.items()}
+        counts = {len(each) for each in found.values() if isinstance(each, list)} | {size} - {0}
+        if len(counts) > 1:
+            raise InputError(
+                f"it joins vectors of {min(counts)} and {max(counts)} elements; match them"
+            )
+        parts = {}
+        for index, each in enumerate(elements(name, counts.pop()) if counts else [name]):
+            parts[each] = copy(self)
+            parts[each]._formulas = {
+                t: f[index] if isinstance(f, list) else f for t, f in found.items()
+            }
+        return parts
+
     def depends(self, defined: Any) -> tuple[str, ...]:
-        for formula in self._formulas.values():
-            formula.require(defined)
         used = (name for formula in self._formulas.values() for name in formula.names(defined))
         return tuple(dict.fromkeys(used))
+
+    def expression(self) -> Expression | None:
+        """Its formula, if it is one."""
+        return self._formulas.get(getattr(self.spec, "value", ""))
+
+    def once(self) -> "Definition":
+        """The same, but not renewed."""
+        twin = copy(self)
+        twin.spec = self.spec.model_copy(update={"renewed": False})
+        return twin
+
+    def characteristic(self, values: Values) -> float | None:
+        given = self.spec.characteristic
+        if given is None and (fractile := getattr(self.spec, "fractile", None)):
+            given = fractile[1]
+        return None if given is None else float(self.evaluate(given, values))
 
     def evaluate(self, parameter: Any, values: Values) -> Any:
         if isinstance(parameter, list):
@@ -103,7 +145,9 @@ class Definition:
 
         if isinstance(spec, tables.ValueTable):
             return node(spec.value)
-        if not isinstance(spec, tables.RandomTable) or spec.truncate or spec.random not in _LAWS:
+        if not isinstance(spec, tables.RandomTable) or spec.random not in _LAWS:
+            return None
+        if any(getattr(spec, key) is not None for key in _RESHAPING):
             return None
         given = {key: node(p) for key in _MOMENT_KEYS if (p := getattr(spec, key)) is not None}
         given |= {key: graph.name(f"{key} of {name}") for key in _STANDARD}
@@ -145,61 +189,80 @@ class Definition:
     def marginal(self, values: Values, check: bool = False) -> Marginal:
         """The distribution; `check` refuses parameters that give none."""
         spec = self.spec
-        assert isinstance(spec, tables.RandomTable | tables.ScipyTable)
+        assert isinstance(spec, tables.ShapedTable)
         with np.errstate(all="ignore"):
-            if isinstance(spec, tables.ScipyTable):
-                given = {key: self.evaluate(p, values) for key, p in spec.parameters.items()}
-                marginal = marginals.from_scipy(_scipy_law(spec.random, given))
-            else:
-                written = {key: getattr(spec, key) for key in _MOMENT_KEYS}
-                given = {k: self.evaluate(p, values) for k, p in written.items() if p is not None}
-                marginal = _named_law(spec.random, given, check)
+            marginal = self._one_draw(values, check)
+            if spec.truncate and marginal.discrete:
+                raise InputError(
+                    'truncate: for a discrete variable, list the values with "discrete"'
+                )
             if spec.truncate:
                 marginal = marginals.truncated(marginal, *self.evaluate(spec.truncate, values))
+            for key, sign in (("maximum_of", 1), ("minimum_of", -1)):
+                if (written := getattr(spec, key)) is not None:
+                    count = self.evaluate(written, values)
+                    if check and not np.all((count > 0) & (count < 1e12)):
+                        raise InputError(f"{key}: give the number of draws, such as 50")
+                    marginal = laws.extreme(marginal, count, sign)
             if check:
                 _check_spread(marginal, bool(spec.truncate))
         return marginal
 
-
-def _named_law(name: str, given: dict[str, Numeric], check: bool) -> Marginal:
-    if check:
-        signed = name in ("normal", "gumbel")
-        for key, value in given.items():
-            positive = key in ("std", "cov") or (key == "mean" and not signed)
-            if not np.all(np.isfinite(value)) or (positive and np.any(value <= 0)):
-                raise InputError(f"{key} must be finite{' and positive' if positive else ''}")
-        if name == "uniform" and np.any(given["lower"] >= given["upper"]):
-            raise InputError("lower must be less than upper")
-        if "cov" in given and np.any(given["mean"] == 0):
-            raise InputError("cov needs a mean other than 0; give std instead")
-    if "cov" in given:
-        given["std"] = given.pop("cov") * np.abs(given["mean"])
-    law: Marginal = getattr(marginals, name)(**given)
-    return law
+    def _one_draw(self, values: Values, check: bool) -> Marginal:
+        spec = self.spec
+        if isinstance(spec, tables.ScipyTable):
+            given = {key: self.evaluate(p, values) for key, p in spec.parameters.items()}
+            return laws.from_scipy(_scipy_law(spec.random, given))
+        if isinstance(spec, tables.DiscreteTable):
+            weights = spec.weights or [1 / len(spec.values)] * len(spec.values)
+            return laws.listed(
+                self.evaluate(spec.values, values), self.evaluate(weights, values), check
+            )
+        assert isinstance(spec, tables.RandomTable)
+        if isinstance(spec.data, str):
+            return laws.predictive(spec.random, [*self._tables[spec.data][0][:, 0]], check)
+        if spec.data is not None:
+            return laws.predictive(spec.random, self.evaluate(spec.data, values), check)
+        written = {key: getattr(spec, key) for key in _MOMENT_KEYS}
+        given = {k: self.evaluate(p, values) for k, p in written.items() if p is not None}
+        if spec.fractile or spec.median is not None:
+            p, value = self.evaluate(spec.fractile or [0.5, spec.median], values)
+            return laws.by_fractile(spec.random, given, p, value, check)
+        return laws.named(spec.random, given, check)
 
 
 def _scipy_law(law: Any, given: dict[str, Numeric]) -> Any:
     if not isinstance(law, str):
-        if given or isinstance(getattr(law, "dist", None), stats.rv_discrete):
-            raise InputError("pass a continuous SciPy distribution with its parameters set")
+        if given:
+            raise InputError("pass a SciPy distribution with its parameters set")
         return law
     name = law.strip().lower().removeprefix("scipy.").removeprefix("stats.")
-    family = vars(stats).get(name)
-    if not isinstance(family, stats.rv_continuous):
-        known = [key for key, item in vars(stats).items() if isinstance(item, stats.rv_continuous)]
-        raise InputError(f"scipy.stats has no continuous '{name}'; {suggest(name, known)}")
-    shapes = family.shapes.split(", ") if family.shapes else []
-    if not set(shapes) <= set(given) <= {*shapes, "loc", "scale"}:
-        wanted = ", ".join([*shapes, "loc (optional)", "scale (optional)"])
+    family, kinds = vars(stats).get(name), (stats.rv_continuous, stats.rv_discrete)
+    if not isinstance(family, kinds):
+        known = [key for key, item in vars(stats).items() if isinstance(item, kinds)]
+        raise InputError(f"scipy.stats has no distribution '{name}'; {suggest(name, known)}")
+    shapes = [each.strip() for each in family.shapes.split(",")] if family.shapes else []
+    optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
+    if not set(shapes) <= set(given) <= {*shapes, *optional}:
+        wanted = ", ".join([*shapes, *(f"{each} (optional)" for each in optional)])
         raise InputError(f"scipy.{name} takes {wanted}; got {', '.join(given) or 'nothing'}")
     return family(**given)
 
 
 def _check_spread(marginal: Marginal, is_truncated: bool) -> None:
     lower, upper = marginal.at(-1.0), marginal.at(1.0)
-    if not np.all(np.isfinite(lower) & np.isfinite(upper) & (lower < upper)):
+    if not np.all(np.isfinite(lower) & np.isfinite(upper) & ((lower < upper) | marginal.discrete)):
         cure = "truncate must be a rising pair that leaves some probability; check it and "
         raise InputError(
             f"this is no distribution with a spread; {cure if is_truncated else 'check '}"
             "the parameters, or make the variable a constant"
         )
+
+
+def steps_entry(steps: int) -> dict[str, object]:
+    """Time as an entry of `[variables]`: any one of its steps."""
+    return {"random": "discrete", "values": list(range(1, steps + 1))}
+
+
+def steps_definition(steps: int) -> Definition:
+    return Definition(tables.parse_variable(steps_entry(steps), "time"), Path())

@@ -21,6 +21,11 @@ def nataf_factor(marginals: Mapping[str, Marginal], pairs: Sequence[Correlation]
         for name in (first, second):
             if name not in marginals:
                 raise InputError(f"'{name}' is no random variable; {suggest(name, names)}")
+            if marginals[name].by_median:
+                raise InputError(
+                    f"'{name}' is discrete or comes from tests, so it has no use for Pearson's "
+                    "coefficient; use [[dependence]] instead"
+                )
         if first == second or frozenset((first, second)) in seen:
             raise InputError(f"list '{first}' and '{second}' once, as two different variables")
         seen.add(frozenset((first, second)))

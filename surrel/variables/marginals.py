@@ -15,6 +15,8 @@ from scipy.special import (
     ndtr,
     ndtri,
     ndtri_exp,
+    stdtr,
+    stdtrit,
 )
 
 from surrel.arrays import Array
@@ -27,6 +29,11 @@ class Marginal(NamedTuple):
 
     at: Map
     score: Map
+    by_median: bool = False
+    """True if its mean is no centre: it may be infinite, or no value that the variable takes."""
+    discrete: bool = False
+    edges: Array | None = None
+    """The probabilities at which a discrete one steps, if they are few and fixed."""
 
     def moments(self) -> tuple[float, float]:
         nodes, weights = hermite_rule()
@@ -106,6 +113,13 @@ def gamma(mean: Any, std: Any) -> Marginal:
     )
 
 
+def student(dof: Any) -> Marginal:
+    return Marginal(
+        lambda z: -np.sign(z) * stdtrit(dof, ndtr(-np.minimum(np.abs(z), 12))),
+        lambda x: -np.sign(x) * ndtri(stdtr(dof, -np.abs(x))),
+    )
+
+
 def from_scipy(law: Any) -> Marginal:
     """A frozen `scipy.stats` distribution, or one of SciPy's newer random variables."""
     if hasattr(law, "icdf"):
@@ -129,10 +143,10 @@ def from_tails(ppf: Map, isf: Map, cdf: Map, sf: Map) -> Marginal:
         values[z < 0], values[~(z < 0)] = ppf(tail[z < 0]), upper(tail[~(z < 0)])
         return values
 
-    return Marginal(at, lambda x: _score(cdf(x), sf(x)))
+    return Marginal(at, lambda x: score_of(cdf(x), sf(x)))
 
 
-def _score(below: Any, above: Any) -> Array:
+def score_of(below: Any, above: Any) -> Array:
     return np.asarray(np.where(below < above, ndtri(below), -ndtri(above)))
 
 
@@ -141,14 +155,14 @@ def truncated(parent: Marginal, lower: Any, upper: Any) -> Marginal:
 
     def at(z: Any) -> Array:
         p, q = ndtr(z), ndtr(-z)
-        inner = _score(q * ndtr(a) + p * ndtr(b), q * ndtr(-a) + p * ndtr(-b))
+        inner = score_of(q * ndtr(a) + p * ndtr(b), q * ndtr(-a) + p * ndtr(-b))
         return np.asarray(np.clip(parent.at(inner), lower, upper))
 
     def score(x: Any) -> Array:
         z = np.clip(parent.score(x), a, b)
-        return _score(_mass(a, z) / _mass(a, b), _mass(z, b) / _mass(a, b))
+        return score_of(_mass(a, z) / _mass(a, b), _mass(z, b) / _mass(a, b))
 
-    return Marginal(at, score)
+    return Marginal(at, score, parent.by_median)
 
 
 def _mass(a: Any, b: Any) -> Array:
@@ -160,5 +174,5 @@ def tabulated(edges: Array, masses: Array) -> Marginal:
     masses = masses / masses.sum()
     below = np.concatenate([[0], np.cumsum(masses)])
     above = np.concatenate([np.cumsum(masses[::-1])[::-1], [0]])
-    scores = np.clip(_score(np.minimum(below, 1), np.minimum(above, 1)), -40, 40)
+    scores = np.clip(score_of(np.minimum(below, 1), np.minimum(above, 1)), -40, 40)
     return Marginal(lambda z: np.interp(z, scores, edges), lambda x: np.interp(x, edges, scores))

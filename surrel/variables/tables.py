@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
+from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.schema import Table, fold
 
@@ -33,6 +34,10 @@ class VariableTable(Table):
     """Shown in reports; never converted."""
     description: str = ""
     """Shown in reports."""
+    characteristic: Parameter | None = None
+    """The value that a code works with, for the partial factor."""
+    size: int | None = Field(default=None, ge=1, le=2000)
+    """Makes it a vector of so many independent variables."""
 
     def _takes(self, kind: str, needed: tuple[str, ...], among: tuple[str, ...]) -> None:
         given = [key for key in among if getattr(self, key) is not None]
@@ -65,6 +70,23 @@ class FuzzyTable(VariableTable):
         return self
 
 
+class FieldTable(Table):
+    """One value at each of some points, correlated by their distance."""
+
+    at: str | Annotated[list[float] | list[list[float]], Field(min_length=1)]
+    """A CSV file with the columns x, y and z; a CalculiX element set; or the points."""
+    kernel: Literal["exponential", "gaussian", "matern"] = "exponential"
+    length: Parameter | Annotated[list[Parameter], Field(min_length=1, max_length=3)]
+    """The correlation length, or one for each coordinate."""
+
+    def points(self) -> Array:
+        """Those that are written in `at`, as rows."""
+        rows = [np.atleast_1d(each) for each in self.at]
+        if {len(each) for each in rows} not in ({1}, {2}, {3}):
+            raise InputError("at: give each point the same 1, 2 or 3 coordinates")
+        return np.array(rows, dtype=float)
+
+
 class ShapedTable(VariableTable):
     """What any random variable may add to its distribution."""
 
@@ -72,6 +94,33 @@ class ShapedTable(VariableTable):
     """[lo, hi]; the other parameters describe the distribution before truncation."""
     membership: FuzzyTable | None = None
     """A membership on top of the density, for the equivalent-density model."""
+    maximum_of: Parameter | None = None
+    """The greatest of so many independent draws; the other keys describe one."""
+    minimum_of: Parameter | None = None
+    renewed: bool = False
+    """True if it is drawn anew at each step of `[time]`."""
+    field: FieldTable | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        for pair in (("maximum_of", "minimum_of"), ("size", "field")):
+            if all(getattr(self, key) is not None for key in pair):
+                raise ValueError(f"give {' or '.join(pair)}, not both")
+        return self
+
+
+class DiscreteTable(ShapedTable):
+    random: Literal["discrete"]
+    values: Annotated[list[Parameter], Field(min_length=1, max_length=1000)]
+    """All that it can take."""
+    weights: list[Parameter] | None = None
+    """The probability of each; by default they are equal."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.weights is not None and len(self.weights) != len(self.values):
+            raise ValueError(f"weights: give one for each of the {len(self.values)} values")
+        return self
 
 
 class RandomTable(ShapedTable):
@@ -83,12 +132,25 @@ class RandomTable(ShapedTable):
     """The coefficient of variation, std / |mean|."""
     lower: Parameter | None = None
     upper: Parameter | None = None
+    fractile: Pair | None = None
+    """Instead of `mean`: [p, value], which is also the characteristic value."""
+    median: Parameter | None = None
+    """Instead of `mean`."""
+    data: list[Parameter] | str | None = None
+    """Instead of all parameters: test results, or a CSV file of them."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         spread = "cov" if self.cov is not None and self.std is None else "std"
         needed = _PARAMETERS.get(self.random, ("mean", spread))
-        self._takes(self.random, needed, ("mean", "std", "cov", "lower", "upper"))
+        place = next((k for k in ("fractile", "median") if getattr(self, k) is not None), "mean")
+        needed = tuple(place if key == "mean" else key for key in needed)
+        if self.data is not None:
+            if self.random not in ("normal", "lognormal"):
+                raise ValueError("data: tests can give a normal or a lognormal variable; use one")
+            needed = ("data",)
+        keys = "mean", "fractile", "median", "std", "cov", "lower", "upper", "data"
+        self._takes(self.random, needed, keys)
         return self
 
 
@@ -120,6 +182,7 @@ KINDS: dict[str, type[VariableTable]] = {
     "evidence": EvidenceTable,
     "value": ValueTable,
 }
+_SCIPY_KEYS = {fold(key) for key in ScipyTable.model_fields}
 
 
 def parse_variable(entry: Any, where: str) -> VariableTable:
@@ -138,8 +201,10 @@ def parse_variable(entry: Any, where: str) -> VariableTable:
         hint = f" (not '{near[0]}'; {suggest(near[0], KINDS)})" if near else ""
         raise InputError(f"{where}: give exactly one of {', '.join(KINDS)}{hint}")
     law = entry[keys[kinds[0]]]
+    if kinds == ["random"] and fold(str(law)) == "discrete":
+        return DiscreteTable.parse(entry, where)
     if kinds == ["random"] and (_is_distribution(law) or fold(str(law)).startswith("scipy.")):
-        own = {key: entry[key] for word, key in keys.items() if word not in ScipyTable.model_fields}
+        own = {key: entry[key] for word, key in keys.items() if word not in _SCIPY_KEYS}
         rest = {key: value for key, value in entry.items() if key not in own}
         return ScipyTable.parse({**rest, "parameters": own}, where)
     return KINDS[kinds[0]].parse(entry, where)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from surrel.errors import InputError
-from surrel.variables.collection import read_variables
+from surrel.variables.reading import read_variables
 
 
 def variable(entry, folder=Path()):

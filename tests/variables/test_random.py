@@ -6,7 +6,7 @@ from scipy import stats
 
 from benchmarks.problems import scipy_law
 from surrel.errors import InputError
-from surrel.variables.collection import read_variables
+from surrel.variables.reading import read_variables
 
 SCORES = np.array([-7.0, -3, -0.5, 0, 2, 7])
 

@@ -1,0 +1,90 @@
+"""Groups of random variables whose scores are made from independent ones: copulas and fields."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from surrel.errors import InputError
+from surrel.expressions import Expression
+from surrel.variables import copulas
+from surrel.variables.copulas import DependenceTable
+from surrel.variables.definitions import Values
+from surrel.variables.fields import Field, interpolation
+
+# A field whose length varies is interpolated between so many lengths.
+_NODES = 9
+Spans = Mapping[str, tuple[float, float]]
+
+
+class Coupling:
+    def __init__(
+        self, name: str, key: str, members: Sequence[str], parameters: Sequence[float | str | None]
+    ) -> None:
+        """Results call it `name`, and messages `key`."""
+        self.name, self.key, self.members = name, key, tuple(members)
+        self._parameters = [Expression(p) if isinstance(p, str) else p for p in parameters]
+
+    def depends(self, defined: Any) -> tuple[str, ...]:
+        formulas = [each for each in self._parameters if isinstance(each, Expression)]
+        for each in formulas:
+            each.require(defined)
+        return tuple(name for each in formulas for name in each.names(defined))
+
+    def parameters(self, values: Values) -> list[Any]:
+        return [each(values) if isinstance(each, Expression) else each for each in self._parameters]
+
+    def check(self, values: Values, varying: Sequence[str], spans: Spans) -> None:
+        """Raise `InputError` unless it exists at `values`. `spans` are the imprecise ranges."""
+
+    def scores(self, u: Sequence[Any], values: Values, nominal: Values, spans: Spans) -> list[Any]:
+        """The members' scores, from as many independent ones."""
+        return list(u)
+
+
+class Copula(Coupling):
+    def __init__(self, spec: DependenceTable, key: str) -> None:
+        super().__init__(" + ".join(spec.variables), key, spec.variables, [spec.tau, spec.dof])
+        self.spec = spec
+
+    def check(self, values: Values, varying: Sequence[str], spans: Spans) -> None:
+        copulas.check(self.spec, *self.parameters(values))
+
+    def scores(self, u: Sequence[Any], values: Values, nominal: Values, spans: Spans) -> list[Any]:
+        return copulas.joined(self.spec.copula, u, *self.parameters(values))
+
+
+class FieldCoupling(Coupling):
+    def __init__(
+        self, name: str, members: Sequence[str], field: Field, lengths: Sequence[float | str]
+    ) -> None:
+        super().__init__(name, f"variables.{name}: field", members, lengths)
+        self.field = field
+        if len(lengths) not in (1, count := field.points.shape[1]):
+            raise InputError(f"length: give one, or one for each of the {count} coordinates")
+
+    def check(self, values: Values, varying: Sequence[str], spans: Spans) -> None:
+        if len(set(varying)) > 1 or not spans.keys() >= set(varying):
+            raise InputError("length: it can use constants, and one fuzzy or interval variable")
+        if not all(np.all((each > 0) & np.isfinite(each)) for each in self.parameters(values)):
+            raise InputError("length: it must be positive; for independent values, use size")
+
+    def _lengths(self, values: Values) -> tuple[float, ...]:
+        return tuple(map(float, self.parameters(values)))
+
+    def scores(self, u: Sequence[Any], values: Values, nominal: Values, spans: Spans) -> list[Any]:
+        modes, usual = np.array(np.broadcast_arrays(*u)), self._lengths(nominal)
+        if not any(map(np.ndim, self.parameters(values))):
+            return list(np.tensordot(self.field.root(self._lengths(values), usual), modes, 1))
+        (name,) = set(self.depends(nominal)) & spans.keys()
+        low, high = spans[name]
+        there, back = (np.log, np.exp) if low > 0 else (np.positive, np.positive)
+        nodes = np.interp(np.cos(np.linspace(0, np.pi, _NODES)), (-1, 1), there([low, high]))
+        nodes = np.unique(nodes)
+        weights = interpolation(nodes, there(np.clip(values[name], low, high)))
+        modes = modes.reshape(
+            len(u), *[1] * (np.ndim(weights[0]) + 1 - modes.ndim), *modes.shape[1:]
+        )
+        roots = (self.field.root(self._lengths({**nominal, name: back(t)}), usual) for t in nodes)
+        parts = (w * np.tensordot(root, modes, 1) for w, root in zip(weights, roots, strict=True))
+        return list(sum(parts, np.zeros(1)))
