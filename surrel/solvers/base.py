@@ -4,16 +4,18 @@ import json
 import math
 import re
 import signal
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from surrel.arrays import UNBOUNDED
 from surrel.errors import InputError, suggest
+from surrel.expressions.vectors import elements, vector_of
 from surrel.files.numbers import parse_number
 from surrel.solvers.fingerprint import digest
 from surrel.solvers.settings import Reader, SolverSettings
+from surrel.solvers.vectors import Vector
 
 Values = dict[str, float]
 
@@ -54,6 +56,23 @@ class Context:
     wanted: tuple[str, ...]
     integers: tuple[str, ...] = ()
     centre: Mapping[str, float] = field(default_factory=dict)
+    vectors: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """For those of `variables` that are vectors, a number for each element."""
+    discrete: tuple[str, ...] = ()
+    """The variables, or elements, that take separate values only."""
+
+    def given(self, point: Mapping[str, float], integers: Collection[str]) -> dict[str, Any]:
+        """The point as a solver gets it: with vectors whole, and whole numbers as integers."""
+        whole, found = {*integers, *self.discrete}, dict[str, Any]()
+        values = {
+            n: int(x) if n in whole and float(x).is_integer() else x for n, x in point.items()
+        }
+        for name in dict.fromkeys(map(vector_of, point)):
+            if numbers := self.vectors.get(name):
+                found[name] = Vector([values[n] for n in elements(name, len(numbers))], numbers)
+            else:
+                found[name] = values[name]
+        return found
 
     def require(self, names: Iterable[str], what: str) -> None:
         for name in names:
@@ -79,7 +98,9 @@ class Solver:
         self, settings: SolverSettings, context: Context, inputs: Sequence[str], recipe: Any
     ) -> None:
         self.settings = settings
-        self.inputs = tuple(dict.fromkeys(inputs))
+        self.context, vectors = context, context.vectors
+        every = (elements(n, len(vectors[n])) if n in vectors else [n] for n in inputs)
+        self.inputs = tuple(dict.fromkeys(name for own in every for name in own))
         self.readers = settings.readers or {name: Reader() for name in context.wanted}
         self.outputs = tuple(self.readers)
         self._check_names(context)
@@ -109,6 +130,14 @@ class Solver:
     def written(self) -> tuple[str, ...]:
         """The files put into each run's folder."""
         return ("inputs.json",)
+
+    def file_hashes(self) -> dict[str, str]:
+        """The SHA-256 of each file of the model, as it was read, by its name."""
+        return {}
+
+    def describe(self) -> str:
+        """What is run, with its version if that is known."""
+        return self.settings.kind
 
     def prepare(self) -> None:
         """Do the slow set-up, once in each worker and outside the time-out."""

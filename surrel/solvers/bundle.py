@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from hashlib import sha256
 from pathlib import Path, PurePosixPath
 
 from surrel.errors import InputError
@@ -52,6 +53,9 @@ class Bundle:
     def recipe(self) -> list[dict[str, str]]:
         files = {name: digest(data) for name, data in self.contents.items()}
         return [files, library_versions(self.imports)]
+
+    def hashes(self) -> dict[str, str]:
+        return {name: sha256(data).hexdigest() for name, data in self.contents.items()}
 
     def write(self, folder: Path) -> None:
         for name, data in self.contents.items():

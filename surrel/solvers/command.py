@@ -17,6 +17,9 @@ class CommandSolver(ProgramSolver):
         inputs = [*self.command.inputs, *(first.inputs if first else ())] or context.variables
         super().__init__(settings, context, inputs, workload, self.command.recipe, first)
 
+    def describe(self) -> str:
+        return " ".join(self.settings.command or ())
+
     def execute(self, values: Mapping[str, float], folder: Path) -> None:
         if fault := self.command.run(values, folder):
             raise RunFailed(fault)

@@ -9,6 +9,9 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
+
+from surrel.solvers.vectors import Vector
 
 _PERCENT = re.compile(r"%(?:\((\w+)\))?([-+ #0]*(\d*)(?:\.\d*)?[a-zA-Z%])")
 _BRACE_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?(\d*)")
@@ -54,6 +57,8 @@ def written(value: Any) -> Any:
         raise ValueError(f"a placeholder came out as {value}")
     if callable(value) and not isinstance(value, jinja2.Undefined):
         raise ValueError("a placeholder names a function, not a variable")
+    if isinstance(value, Vector):
+        raise ValueError("a placeholder names a whole vector; loop over it, or index it")
     # Thirteen digits fit a 20-character field; CalculiX cuts a longer repr() without a word.
     return f"{value:.12e}" if isinstance(value, float) else value
 
@@ -111,7 +116,7 @@ def rounding_fault(
 
     `rounds` holds the fields that were written at each of the `points`.
     """
-    coarse, given = "", {value for point in points for value in point.values()}
+    coarse, given = "", {x for point in points for value in point.values() for x in np.ravel(value)}
     largest = max((abs(field.value) for field in rounds[0]), default=0.0)
     # Loops may write more numbers at one point than at another; the first ones still match.
     for fields in zip(*rounds, strict=False):

@@ -27,7 +27,7 @@ from surrel.solvers.base import (
     write_inputs,
 )
 from surrel.solvers.bundle import Bundle, local_name
-from surrel.solvers.fingerprint import callable_digest
+from surrel.solvers.fingerprint import callable_digest, library_versions
 from surrel.solvers.settings import SolverSettings
 
 
@@ -58,6 +58,14 @@ class FunctionSolver(Solver):
     def written(self) -> tuple[str, ...]:
         return (*super().written, *(self.listed if self.script else ()))
 
+    def file_hashes(self) -> dict[str, str]:
+        return self.bundle.hashes()
+
+    def describe(self) -> str:
+        libraries = library_versions(self.bundle.imports).items()
+        name = self.settings.python if self.script else getattr(self.function, "__name__", "")
+        return ", ".join([f"the Python function {name}", *map(" ".join, libraries)])
+
     def prepare(self) -> None:
         if self.script:
             self.function = self.script.load()
@@ -67,12 +75,13 @@ class FunctionSolver(Solver):
             # As for a command: files that parallel runs write cannot collide.
             Bundle(self.listed, executables=self.bundle.executables).write(folder)
             os.chdir(folder)
+        given = [self.context.given(point, ()) for point in points]
+        if len(given) == 1:
+            write_inputs(given[0], folder)
         if not self.settings.vectorized:
-            write_inputs(points[0], folder)
-            return [self.judge(self._call(points[0], folder))]
-        if len(points) == 1:
-            write_inputs(points[0], folder)
-        columns = {name: np.array([point[name] for point in points]) for name in self.inputs}
+            arguments = {n: np.array(x) if isinstance(x, list) else x for n, x in given[0].items()}
+            return [self.judge(self._call(arguments, folder))]
+        columns = {name: np.array([point[name] for point in given]) for name in given[0]}
         return [self.judge(row) for row in _rows(self._call(columns, folder), len(points))]
 
     def _call(self, arguments: Mapping[str, object], folder: Path) -> Any:

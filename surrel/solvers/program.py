@@ -38,7 +38,6 @@ class ProgramSolver(Solver, ABC):
     ) -> None:
         """`program` identifies what is started, and `first` is the `prepare` command."""
         self.bundle, self.templates, self.first = workload.bundle, workload.templates, first
-        self.integers = context.integers
         self.screens = any(each.columns and each.has_formats for each in self.templates.values())
         texts = {name: each.identity for name, each in self.templates.items()}
         recipe = [program, texts, self.bundle.recipe(), *([first.recipe] if first else [])]
@@ -55,12 +54,13 @@ class ProgramSolver(Solver, ABC):
     def written(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*super().written, *self.templates, *self.bundle.contents]))
 
-    def typed(self, point: Mapping[str, float]) -> Values:
-        """The point, with the constants that the study wrote as integers made integers."""
-        return {
-            name: int(value) if name in self.integers and float(value).is_integer() else value
-            for name, value in point.items()
-        }
+    def file_hashes(self) -> dict[str, str]:
+        own = {Path(each.label).name: each.file_hash for each in self.templates.values()}
+        return own | self.bundle.hashes()
+
+    def typed(self, point: Mapping[str, float]) -> dict[str, Any]:
+        """Constants that the study wrote as integers are integers here."""
+        return self.context.given(point, self.context.integers)
 
     @property
     def has_formats(self) -> bool:

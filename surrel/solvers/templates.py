@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 
 import jinja2
@@ -45,6 +46,7 @@ class Template:
     encoding: str = "utf-8"
     columns: bool = False
     """Its reader may count columns, so a number must fit the width of its format."""
+    file_hash: str = ""
 
     @classmethod
     def read(cls, path: Path, columns: bool = False) -> "Template":
@@ -52,7 +54,7 @@ class Template:
         # A code page is written back as it came. Solvers do not read UTF-16 or byte-order marks.
         encoding = encoding_of(data)
         encoding = "utf-8" if "utf" in encoding else encoding
-        return cls(str(path), text_of(data, path), encoding, columns)
+        return cls(str(path), text_of(data, path), encoding, columns, sha256(data).hexdigest())
 
     @functools.cached_property
     def is_plain(self) -> bool:

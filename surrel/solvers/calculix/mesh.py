@@ -56,13 +56,26 @@ class Mesh:
             return sorted(_members(self.node_sets, name))
         return sorted({n for each in self.elements(name, ("",)) for n in self._elements[each][1]})
 
-    def beam_nodes(self) -> tuple[set[int], set[int]]:
-        """The nodes of beams, and those among them that are joints."""
-        places = {
+    def _places(self) -> dict[int, Array]:
+        return {
             int(row[0]): np.array([parse_number(word or "0") for word in [*row[1:], "", ""][:3]])
             for card in self._nodes
             for row in card.rows()
         }
+
+    def centres(self, elements: Iterable[int]) -> Array:
+        """The mean of each one's nodes, as rows."""
+        places = self._places()
+        try:
+            return np.array(
+                [np.mean([places[n] for n in self._elements[e][1]], 0) for e in elements]
+            )
+        except KeyError as error:
+            raise RunFailed(f"the deck has no node {error}; add it") from None
+
+    def beam_nodes(self) -> tuple[set[int], set[int]]:
+        """The nodes of beams, and those among them that are joints."""
+        places = self._places()
         ways: dict[int, list[Array]] = defaultdict(list)
         others = set()
         for kind, nodes in self._elements.values():

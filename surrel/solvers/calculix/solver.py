@@ -1,8 +1,10 @@
 """CalculiX as a solver: the deck is checked, completed, run, and judged by its log."""
 
+import contextlib
 import json
 import os
 import re
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -67,6 +69,13 @@ class CalculixSolver(ProgramSolver):
             for name, each in self.readers.items()
             if each.read == "buckling-factor"
         }
+
+    def describe(self) -> str:
+        with tempfile.TemporaryDirectory() as folder, contextlib.suppress(OSError, RunFailed):
+            launch(self.program, ["-v"], Path(folder))
+            if found := re.search(r"Version +(\S+)", readers.result_text(Path(folder), STDOUT)):
+                return f"CalculiX {found[1]}"
+        return f"CalculiX ({self.program.name})"
 
     def signature(self, reader: Reader) -> str:
         marks = [" by step"] * (reader.signature in self.doubted) + [
@@ -168,8 +177,8 @@ def _require_readers(settings: SolverSettings, context: Context) -> None:
 
 def _at_centre(includes: Includes, context: Context) -> Deck | None:
     """The deck at the inputs' central values; None if only a run can show it."""
-    values = {name: context.centre.get(name, 1.0) for name in context.variables}
-    values |= {name: int(values[name]) for name in context.integers if name in values}
+    centre = {name: 1.0 for name in context.variables if name not in context.vectors}
+    values = context.given({**centre, **context.centre}, context.integers)
     if includes.written:
         return None
     try:
