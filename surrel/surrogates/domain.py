@@ -5,9 +5,12 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy.special import ndtri
 
 from surrel.arrays import Array, Numeric
 from surrel.estimators.proposal import uniforms
+from surrel.expressions.vectors import vector_of
+from surrel.surrogates.projection import Projection, find_projection
 from surrel.variables.collection import Variables
 from surrel.variables.marginals import Marginal
 
@@ -66,10 +69,15 @@ class Domain:
         self, variables: Variables, coordinates: Array, reach: float, even: bool = False
     ) -> Array:
         names = list(variables.random)
-        u = np.zeros((len(coordinates), len(names)))
+        u, columns = np.zeros((len(coordinates), len(names))), {n: j for j, n in enumerate(names)}
         for name, t in zip(self._random, coordinates.T, strict=False):
             spread = _even(variables.marginals[name], t, reach) if even else reach * t
-            u[:, names.index(name)] = spread
+            u[:, columns[name]] = spread
+        # In a corner of their cube, a vector's coordinates would add up to absurd values.
+        for own in self._vectors:
+            radii = np.linalg.norm(u[:, own], axis=1, keepdims=True)
+            most = max(np.sqrt(len(own)) + 0.7 * reach, 1.3 * reach)
+            u[:, own] *= most / np.maximum(radii, most)
         scores = variables.scores(np.clip(u, -8, 8))
         values: dict[str, Numeric] = dict(variables.nominal)
         values.update({name: variables.marginals[name].at(scores[name]) for name in names})
@@ -77,6 +85,40 @@ class Domain:
             values[name] = np.interp(t, (-1, 1), variables.imprecise[name].span)
         values = variables.complete(values, scores)
         return np.column_stack([np.broadcast_to(values[name], len(u)) for name in self.inputs])
+
+    @cached_property
+    def _vectors(self) -> list[Array]:
+        names = np.array([vector_of(name) for name in self.variables.random])
+        return [np.flatnonzero(names == name) for name in self.variables.vectors if name in names]
+
+    def _draw(self, reach: float) -> Array:
+        """Inputs at random; the scores have a deviation of `reach` / `REACH`."""
+        rows = uniforms(256 if self.ranges else 4096, self.dimension, np.random.default_rng(0))
+        random = np.arange(self.dimension) < len(self._random)
+        return self.at(np.where(random, ndtri(rows) / REACH, 2 * rows - 1), reach)
+
+    @cached_property
+    def projection(self) -> Projection | None:
+        """Of the varying inputs, if they hold a long vector."""
+        names = np.array(self.inputs)[self.varying].tolist()
+        return find_projection(names, self.ends, lambda: self._draw(REACH)[:, self.varying])
+
+    @cached_property
+    def discrete(self) -> Array:
+        """Which inputs take separate values only."""
+        return np.array([self.variables.is_discrete(name) for name in self.inputs], dtype=bool)
+
+    def snapped(self, points: Array) -> Array:
+        """With each discrete input at the nearest value that it takes."""
+        points = points.copy()
+        for j in np.flatnonzero(self.discrete):
+            levels = np.unique(self._wide[:, j])
+            points[:, j] = levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, points[:, j])]
+        return points
+
+    @cached_property
+    def _wide(self) -> Array:
+        return np.vstack([self._draw(REACH), self._draw(3 * REACH)])
 
     @cached_property
     def bounds(self) -> Array:
@@ -117,7 +159,8 @@ class Domain:
     @property
     def movable(self) -> Array:
         """`bounds`, but without width for the inputs that must not be nudged."""
-        return np.where([name in self._listed for name in self.inputs], self.bounds[0], self.bounds)
+        held = self.discrete | [name in self._listed for name in self.inputs]
+        return np.where(held, self.bounds[0], self.bounds)
 
     @property
     def varying(self) -> Array:

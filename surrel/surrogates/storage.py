@@ -16,6 +16,7 @@ from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
 from surrel.surrogates.leaps import Jump, Pole, Stepped
 from surrel.surrogates.output import OutputModel
 from surrel.surrogates.piecewise import Piecewise
+from surrel.surrogates.projection import Projected, Projection
 from surrel.surrogates.surrogate import Surrogate
 from surrel.surrogates.transforms import Scaling, Warp
 
@@ -26,7 +27,7 @@ _PARTS: dict[str, type] = {
     each.__name__: each
     for each in (
         Border, Ensemble, Envelope, Hinge, Jump, Kernel, Kriging, Member, Piecewise, Pole,
-        Scaling, Stepped, Warp,
+        Projected, Projection,        Scaling, Stepped, Warp,
     )
 }  # fmt: skip
 
