@@ -114,6 +114,16 @@ class Sensitivities:
     """The answer if each imprecise variable were known."""
 
 
+@dataclass(frozen=True)
+class Posterior:
+    """A random variable after the observations, and before them."""
+
+    mean: float
+    std: float
+    prior_mean: float
+    prior_std: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Answer(Checked):
     """The answer of one analysis. What its model or its method does not give is None."""
@@ -142,6 +152,20 @@ class Answer(Checked):
     cov: float | None = None
     design_point: dict[str, float] | None = None
     """The most likely failure, in the variables' own units."""
+    design_level: float | None = None
+    """The level α of the design point."""
+    partial_factors: dict[str, float] | None = None
+    """Design over characteristic value for a load, and the inverse for a resistance."""
+    stopped_early: bool | None = None
+    """True if runs were made only until the verdict was safe, so that pf is rough."""
+    pf_prior: float | None = None
+    """pf without the observations. No run is made for it."""
+    pf_prior_interval: tuple[float, float] | None = None
+    posterior: dict[str, Posterior] | None = None
+    over_time: list[tuple[int, float, float]] | None = None
+    """Rows of the step, pf up to it, and the hazard in it."""
+    last_step: int | None = None
+    """The last step up to which the target is shown to be met; 0 if there is none."""
     design_point_u: dict[str, float] | None = None
     importance_factors: dict[str, float] | None = None
     iterations: int | None = None
@@ -157,6 +181,10 @@ class Answer(Checked):
     def figure(self) -> Figure:
         """The measure that limits and plots take, with its interval."""
         return Figure("pf", self.pf, *(self.pf_interval or (None, None)))
+
+    def span(self) -> tuple[float | None, float | None]:
+        """The interval that a verdict rests on."""
+        return self.figure()[2:]
 
     def headline(self) -> str:
         """The answer in a few words."""
@@ -175,6 +203,16 @@ class Answer(Checked):
         """Further lines below it."""
         if self.worst_case:
             yield f"worst case: {self.worst_case}"
+        if self.stopped_early:
+            yield "pf is rough, as runs were made only until the verdict was safe"
+        if self.pf_prior is not None:
+            yield f"without the observations: pf = {number(self.pf_prior, 3)}"
+        if self.last_step is not None:
+            yield (
+                f"the target is met up to step {self.last_step}"
+                if self.last_step
+                else "the target is met at no step"
+            )
         if self.pf_noise_free is not None:
             yield f"without the solver's scatter: pf = {number(self.pf_noise_free)}"
         if self.runs_forecast:

@@ -11,7 +11,7 @@ from surrel.errors import InputError
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quick_probability
 from surrel.models.margin import Margin
-from surrel.models.membership import CutEnds
+from surrel.models.membership import CutEnds, cut_ends
 from surrel.models.problem import Problem
 from surrel.models.reductions import classical
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC
@@ -40,6 +40,9 @@ class MembershipAnswer(Answer):
         level, lower, upper = self.cuts[0]
         return Figure(f"pf at α = {level:g}", upper, lower, upper)
 
+    def span(self) -> tuple[float | None, float | None]:
+        return self.cuts_interval[0][1:]
+
     def headline(self) -> str:
         return _phrase(self.cuts[0])
 
@@ -64,7 +67,7 @@ class Membership(Model):
         "within their α-cuts at this level."
     )
     keys = (*Model.keys, "alphas")
-    takes = ("shoulders",)
+    takes = ("shoulders", "time", "vague observations")
 
     def check(self, question: Question) -> None:
         super().check(question)
@@ -73,8 +76,8 @@ class Membership(Model):
 
     def answer(self, question: Question) -> Answer:
         problem, oracle, seed = question.problem, question.oracle, question.options.seed
-        ends = cache(lambda side: CutEnds(problem, oracle.responses(side), seed, oracle.thorough))
-        floor = 0.0
+        ends = cache(lambda side: cut_ends(problem, oracle.responses(side), seed, oracle.thorough))
+        floor = question.floor
 
         @cache
         def estimate_at(values: tuple[tuple[str, float], ...]) -> Estimate:
@@ -118,7 +121,7 @@ class Membership(Model):
 def _with_sensitivities(answer: Answer, question: Question, widest: Estimate) -> Answer:
     """Of the greatest pf, at the lowest level."""
     problem, responses, seed = question.problem, question.oracle.responses(), question.options.seed
-    if responses.expensive or not widest.pf:
+    if responses.expensive or not widest.pf or problem.observed or problem.time:
         return answer
 
     def margin(case: Problem) -> Margin:

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar
 
+from surrel.analysis import conditions
 from surrel.analysis.answers import Answer
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.estimators.event import FAILURE_FOUND, Estimate, Estimator, Options
 from surrel.models.problem import Problem, Responses
+from surrel.models.quick import likelihood
 from surrel.models.reductions import Reduction
 from surrel.models.shoulders import refuse_plain_shoulders
 from surrel.refinement.oracle import Oracle
@@ -48,9 +51,16 @@ class Question:
 
     def probability(self, reduction: Reduction) -> Estimate:
         """The probability of the reduction's event. A surrogate is refined for it."""
-        found = self.oracle.probability(
-            self.problem, reduction, self.estimator, self.options, self.floor
+        plain = partial(self._plain, reduction)
+        return conditions.probability(
+            self.problem, reduction, self.oracle, plain, self.options.seed, self.floor
         )
+
+    def _plain(self, reduction: Reduction, problem: Problem) -> Estimate:
+        floor = self.floor / problem.steps
+        if floor and problem.is_part:
+            floor *= likelihood(self.problem, reduction, self.oracle.responses(), self.options.seed)
+        found = self.oracle.probability(problem, reduction, self.estimator, self.options, floor)
         if not found.undefined or self.oracle.failed_runs_fail:
             return replace(found, undefined=0.0)
         low, high = found.interval
@@ -83,7 +93,8 @@ class Model:
     keys: ClassVar[tuple[str, ...]] = ("method", "cov", "max_samples")
     """The keys of `[analysis]` that it reads, besides `model`. Any other is refused."""
     takes: ClassVar[tuple[str, ...]] = ()
-    """Those of "evidence", "shoulders" and "weighted densities" that it can take."""
+    """Those of "evidence", "shoulders", "weighted densities", "time" and "vague observations" that
+    it can take. With "time", it also takes observations where no input is imprecise."""
     measure: str | None = None
     """The name of the figure that a limit caps, such as "pf"; None if it has no single one."""
 
@@ -123,3 +134,29 @@ class Model:
                 )
         if problem.open_shoulders:
             refuse_plain_shoulders(problem)
+        if question.estimator.at_means and any(map(problem.variables.is_discrete, problem.inputs)):
+            raise InputError(
+                f"method: {question.estimator.name} would give the solver values between those of "
+                'a discrete variable; use "auto"'
+            )
+        self._check_conditions(question)
+
+    def _check_conditions(self, question: Question) -> None:
+        problem, vague = question.problem, bool(question.problem.variables.imprecise)
+        if not (table := "[observed]" if problem.observed else "[time]" if problem.time else ""):
+            return
+        fixed = "vague observations" in self.takes
+        if "time" not in self.takes or (problem.observed and vague and not fixed):
+            raise InputError(
+                f"{self.name} cannot take {table}{' with imprecise variables' * vague}; use "
+                'model = "worst-fixed"'
+            )
+        if problem.time and vague and question.bound == "lower" and not fixed:
+            raise InputError('bound: over time, "lower" needs model = "worst-fixed"')
+        readings = problem.observed and any(each.is_reading for each in problem.observed.each)
+        if question.estimator.at_means or (readings and question.estimator.approximation):
+            raise InputError(
+                f'method: {question.estimator.name} has no plane that fits {table}; use "auto"'
+            )
+        if problem.observed and problem.failure.state:
+            raise InputError("[observed] cannot take failure.state; write the criterion into g")

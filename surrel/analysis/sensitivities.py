@@ -18,7 +18,7 @@ _ENOUGH = 300
 Measure = Callable[[Sequence[tuple[str, float]]], Iterable[float]]
 
 
-def _by_own_effect(margin: Margin, u: Array) -> Array:
+def by_own_effect(margin: Margin, u: Array) -> Array:
     """Rows of `u`, turned so that a variable moves only if g depends on it (Der Kiureghian's γ).
 
     In u itself, a variable that is merely correlated with a driver moves along with it.
@@ -30,7 +30,7 @@ def _by_own_effect(margin: Margin, u: Array) -> Array:
 
 def factors(margin: Margin, direction: Array) -> dict[str, float]:
     """FORM's importance factors, which add up to 1."""
-    squares = _by_own_effect(margin, direction[None])[0] ** 2
+    squares = by_own_effect(margin, direction[None])[0] ** 2
     return dict(zip(margin.reduction.names, (squares / squares.sum()).tolist(), strict=True))
 
 
@@ -41,8 +41,10 @@ def of_probability(
     problem, plane = margin.problem, estimate.plane
     if margin.responses.expensive or not estimate.pf or estimate.is_bound:
         own = factors(margin, plane.direction) if plane and estimate.nearest is not None else {}
-        return Sensitivities({n: own[n] for n in problem.variables.random if n in own}), None
+        return Sensitivities(_by_block(problem, np.array([*own.values()]))), None
     sample, known, names = _Sample(margin, seed), {}, problem.failure.modes
+    if problem.time or problem.is_part:  # the sample is not one of failure itself
+        return Sensitivities(sample.shares()), None
     if reduce is not None:
 
         def measure(case: Problem) -> float:
@@ -104,21 +106,25 @@ class _Sample:
         if np.count_nonzero(rare) < 20:
             return {}
         u, weights = self.u[rare], self.weights[rare] / self.weights[rare].sum()
-        scores = _by_own_effect(self.margin, u).T
-        usual = (_by_own_effect(self.margin, np.eye(len(scores))) ** 2).sum(axis=0)
+        scores = by_own_effect(self.margin, u).T
+        usual = (by_own_effect(self.margin, np.eye(len(scores))) ** 2).sum(axis=0)
         means = scores @ weights
         # A variance counts only beyond its own sampling error.
         widened = (scores - means[:, None]) ** 2 @ weights - usual * (
             1 + 2 * np.linalg.norm(weights)
         )
-        effects = means**2 + np.maximum(widened, 0)
-        return dict(
-            zip(
-                self.margin.problem.variables.random,
-                (effects / effects.sum()).tolist(),
-                strict=False,
-            )
-        )
+        return _by_block(self.margin.problem, means**2 + np.maximum(widened, 0))
+
+
+def _by_block(problem: Problem, effects: Array) -> dict[str, float]:
+    """Shares of the random variables. A vector or a copula has one; time and slack have none."""
+    variables, shares, total = problem.variables, dict[str, float](), effects.sum()
+    for name, effect in zip(variables.random, effects.tolist(), strict=False):
+        if name == problem.time or " " in name:
+            total -= effect
+        else:
+            shares[variables.block(name)] = shares.get(variables.block(name), 0.0) + effect
+    return {name: float(effect / total) for name, effect in shares.items()} if total > 0 else {}
 
 
 def one_by_one(problem: Problem, measure: Callable[[Problem], float]) -> Measure:

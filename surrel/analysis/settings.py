@@ -15,6 +15,7 @@ from surrel.analysis.model import Model, Question
 from surrel.analysis.possibility import Possibility
 from surrel.analysis.probability import answer_of
 from surrel.analysis.universal import Universal
+from surrel.analysis.worst_fixed import WorstFixed
 from surrel.checks import Check
 from surrel.estimators import ESTIMATORS
 from surrel.estimators.event import Estimate, Estimator, Event, Options
@@ -27,6 +28,7 @@ MODELS: dict[str, Model] = {
     each.name: each
     for each in (
         Universal(),
+        WorstFixed(),
         EquivalentDensity(),
         EquivalentNormal(),
         CutSampled(linear=False),

@@ -23,7 +23,7 @@ _MEANINGS = {
 class Universal(ProbabilityModel):
     name = "universal"
     keys = (*ProbabilityModel.keys, "bound")
-    takes = ("evidence", "shoulders")
+    takes = ("evidence", "shoulders", "time")
 
     def reduce(self, question: Question) -> reductions.Reduction:
         return reductions.universal(question.problem, question.bound)

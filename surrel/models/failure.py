@@ -13,6 +13,7 @@ from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
 from surrel.expressions.functions import of_function
+from surrel.expressions.vectors import Sizes, scalar
 from surrel.schema import Table, located
 
 
@@ -104,11 +105,14 @@ class Failure:
     state: StateTable | None = None
 
     @classmethod
-    def read(cls, spec: FailureTable, variables: Collection[str]) -> "Failure":
+    def read(cls, spec: FailureTable, variables: Collection[str], sizes: Sizes) -> "Failure":
         modes = {}
         for name, text in (spec.modes or {"g": spec.g or ""}).items():
             with located(f"failure.modes.{name}" if spec.modes else "failure.g"):
-                modes[name] = of_function(text, variables) if callable(text) else Expression(text)
+                formula = (
+                    of_function(text, variables, sizes) if callable(text) else Expression(text)
+                )
+                modes[name] = scalar(formula, sizes)
                 if modes[name].is_comparison:
                     raise InputError("write a margin that is negative at failure, such as R - S")
         with located("failure.system"):

@@ -14,6 +14,7 @@ from surrel.estimators.proposal import Proposal, search
 from surrel.models.box import Box
 from surrel.models.margin import Margin
 from surrel.models.problem import Problem, Responses
+from surrel.models.quick import quick_pf
 from surrel.models.reductions import at_level, classical, universal
 from surrel.models.search.audit import SEARCHED
 from surrel.models.search.descent import Descent, Effort, starting_points
@@ -23,6 +24,8 @@ _AS_GOOD = 0.99
 _CANDIDATES = 24
 # Failure is blurred over this many standard deviations, so that pf on a sample has a slope.
 _BLUR = 0.03
+# In a quick pass and in a thorough one: the points of a scan, its rounds, and its sample size.
+_EFFORTS, _NOISE = ((2, 1, 256), (5, 3, 512)), 0.02
 
 
 class End(NamedTuple):
@@ -85,6 +88,50 @@ class CutEnds:
             descent = Descent(sample.index, replace(box, size=found.shape[1]), found, free, 1e-3)
             found = descent.run(effort).positions[:, [descent.values[0].argmin()]]
         return dict(zip(names, found[:, 0], strict=True)), not bare and sample.is_best(found[:, 0])
+
+
+class ConditionalEnds(CutEnds):
+    """Under observations or over time, where no sample's own worst point bounds pf."""
+
+    def __init__(self, problem: Problem, responses: Responses, seed: int, audited: bool) -> None:
+        super().__init__(problem.failing, responses, seed, audited=False)
+        self._asked, self._effort = problem, _EFFORTS[audited]
+
+    def at(self, level: float, sense: int) -> End:
+        """From the worst point for one step without observations, by scans of each cut."""
+        best = super().at(level, sense).values
+        cuts = {name: each.cut(level) for name, each in self.problem.variables.imprecise.items()}
+        count, zooms, size = self._effort
+
+        @cache
+        def merit(values: tuple[float, ...]) -> float:
+            held = classical(self._asked, dict(zip(cuts, values, strict=True)))
+            return sense * float(
+                np.log(quick_pf(self._asked, held, self.responses, self.seed, size) + 1e-300)
+            )
+
+        for zoom in range(zooms):
+            for name, (lower, upper) in cuts.items():
+                step = (upper - lower) / (count - 1) / 2**zoom
+                spots = (
+                    best[name] + np.array([-step, step])
+                    if zoom
+                    else np.linspace(lower, upper, count)
+                )
+                # A corner gives way only to a gain beyond the noise, or to another corner.
+                for spot in np.clip(spots, lower, upper).tolist():
+                    trial, noise = best | {name: spot}, _NOISE * (lower < spot < upper)
+                    if (
+                        merit(tuple(map(trial.get, cuts)))
+                        > merit(tuple(map(best.get, cuts))) + noise
+                    ):
+                        best = trial
+        return End(best, SEARCHED if cuts else "")
+
+
+def cut_ends(problem: Problem, responses: Responses, seed: int, audited: bool) -> CutEnds:
+    kind = ConditionalEnds if problem.observed or problem.time else CutEnds
+    return kind(problem, responses, seed, audited)
 
 
 class _Sample:

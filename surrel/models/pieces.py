@@ -43,7 +43,9 @@ class Pieces:
         self.variables, self.inputs, self.graph = variables, inputs, Graph()
         self._named: dict[str, int] = {}
         for name in variables.dependent:
-            formula = variables.definitions[name].formula(name, self.graph, self._node)
+            formula = None
+            if variables.is_plain(name):
+                formula = variables.definitions[name].formula(name, self.graph, self._node)
             self._named[name] = self.graph.name(name, *([] if formula is None else [formula]))
         trees = self._split([self.graph.formula(g, self._node) for g in failure.modes.values()])
         sets = [_joined("max", [trees[i] for i in members]) for members in failure.cut_sets]

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from surrel.arrays import Array, Numeric
 from surrel.models.failure import Failure, State
+from surrel.models.observations import Observed
 from surrel.models.pieces import Pieces
 from surrel.variables.collection import Variables
-from surrel.variables.definitions import Values
+from surrel.variables.definitions import Values, steps_definition
 from surrel.variables.fuzzy import Fuzzy
 
 
@@ -22,6 +25,39 @@ class Problem:
     # The solver's, if there is one.
     inputs: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
+    observed: Observed | None = None
+    time: str | None = None
+    """The name of the variable that is a step of time, drawn at random."""
+    is_part: bool = False
+    """True if its probability is only one term in a ratio."""
+
+    @property
+    def steps(self) -> int:
+        return int(self.variables.marginals[self.time].at(np.inf)) if self.time else 1
+
+    def until(self, step: int) -> "Problem":
+        """Over a shorter life."""
+        return replace(
+            self, variables=self.variables.adding({str(self.time): steps_definition(step)})
+        )
+
+    @cached_property
+    def prior(self) -> "Problem":
+        """Without the observations."""
+        return replace(self, observed=None) if self.observed else self
+
+    @cached_property
+    def failing(self) -> "Problem":
+        """With the event that the structure fails and the observations hold."""
+        if not self.observed:
+            return self
+        return replace(self.prior, failure=self.observed.event(self.failure), is_part=True)
+
+    @cached_property
+    def evidence(self) -> "Problem":
+        """With the event that the observations hold."""
+        assert self.observed
+        return replace(self.prior, failure=self.observed.event(), is_part=True)
 
     @cached_property
     def state(self) -> State:

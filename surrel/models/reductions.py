@@ -12,6 +12,7 @@ from surrel.estimators.proposal import uniforms
 from surrel.models.box import Box
 from surrel.models.problem import Problem
 from surrel.variables import marginals
+from surrel.variables.definitions import Values
 from surrel.variables.fuzzy import Evidence, Flanked, Fuzzy, Imprecise
 from surrel.variables.marginals import Marginal
 
@@ -42,6 +43,17 @@ def _random_part(problem: Problem, u: Array, laws: Mapping[str, Marginal] | None
     return Box(len(u), values, scores=scores, threshold=problem.state.failed)
 
 
+def _jumps(problem: Problem) -> dict[int, Array]:
+    """The steps of each discrete variable that has a coordinate to itself."""
+    variables = problem.variables
+    return {
+        index: edges
+        for index, name in enumerate(variables.random)
+        if (edges := variables.marginals[name].edges) is not None
+        and name not in {*variables.coupled, *variables.dependent}
+    }
+
+
 def _level_steps(problem: Problem) -> tuple[Array | None, bool]:
     """The levels at which a cut jumps, and whether nothing changes in between."""
     steps = [each.steps for each in problem.fuzzy.values() if each.steps is not None]
@@ -70,11 +82,13 @@ def universal(problem: Problem, bound: str = "upper") -> Reduction:
         threshold = state.threshold(level if sense > 0 else ndtr(-score))
         return replace(_random_part(problem, u), cuts=cuts, threshold=threshold)
 
-    steps = {names.index(name): each.steps for name, each in evidence.items()}
+    steps = _jumps(problem) | {names.index(name): each.steps for name, each in evidence.items()}
     jumps, flat = _level_steps(problem)
     if jumps is not None:
         steps[len(names) - 1] = jumps
-    return Reduction(names, box, sense, steps, flat and not variables.random)
+    return Reduction(
+        names, box, sense, steps, flat and len(_jumps(problem)) == len(variables.random)
+    )
 
 
 def _independent(problem: Problem, laws: Mapping[str, Marginal]) -> Reduction:
@@ -88,7 +102,7 @@ def _independent(problem: Problem, laws: Mapping[str, Marginal]) -> Reduction:
         threshold = state.threshold(ndtr(u[:, -1])) if state.width else state.failed
         return replace(part, values={**part.values, **drawn}, threshold=threshold)
 
-    return Reduction(names, box, discrete=not names)
+    return Reduction(names, box, steps=_jumps(problem), discrete=not names)
 
 
 def classical(problem: Problem, values: Mapping[str, float]) -> Reduction:
@@ -101,7 +115,20 @@ def classical(problem: Problem, values: Mapping[str, float]) -> Reduction:
         threshold = state.threshold(ndtr(u[:, -1])) if state.width else state.failed
         return replace(part, values={**part.values, **values}, threshold=threshold)
 
-    return Reduction(names, box, discrete=not names)
+    return Reduction(names, box, steps=_jumps(problem), discrete=not names)
+
+
+def by_level(problem: Problem, values: Callable[[Array], Values]) -> Reduction:
+    """As `classical`, with values that follow from a random level."""
+    held, count = classical(problem, {}), len(problem.variables.random)
+    names = (*held.names[:count], LEVEL, *["level of the criterion"] * bool(problem.state.width))
+
+    def box(u: Array) -> Box:
+        part = held.box(u)
+        return replace(part, values={**part.values, **values(ndtr(u[:, count]))})
+
+    jumps, _ = _level_steps(problem)
+    return Reduction(names, box, steps=held.steps | ({} if jumps is None else {count: jumps}))
 
 
 def at_level(problem: Problem, level: float, sense: int = 1) -> Reduction:
@@ -149,7 +176,7 @@ def cut_sampled(problem: Problem, linear: bool) -> Reduction:
 
     jumps, _ = _level_steps(problem)
     steps = {} if jumps is None else {len(names) - 1: jumps}
-    return Reduction(names, box, steps=steps, discrete=not names)
+    return Reduction(names, box, steps=_jumps(problem) | steps, discrete=not names)
 
 
 def _in_cut(variable: Imprecise, level: Any, score: Array, linear: bool) -> Array:
