@@ -42,6 +42,11 @@ class Result(Mapping[str, Any]):
         return self._outcome.status
 
     @property
+    def verdict(self) -> str | None:
+        """One of "meets", "misses" or "undecided"; None without a target."""
+        return self._outcome.verdict
+
+    @property
     def warnings(self) -> list[str]:
         """Those of the study and of every analysis, each once."""
         return all_warnings(self._outcome)

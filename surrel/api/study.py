@@ -53,6 +53,11 @@ class Study:
         sweep: The values of each constant; every combination is analysed.
         optimize: The search for the best design.
         calibrate: The fit of fuzzy constants to measurements.
+        dependence: Copulas of random variables.
+        observed: What is known of the structure as it stands, by name.
+        time: The life over which it must not fail.
+        target: What it must reach, for the verdict.
+        report: The report's heading, and who signs it.
         title: For the report.
         seed: The same seed and cache give the same result.
         folder: Where paths and the cache start.
@@ -74,6 +79,11 @@ class Study:
         sweep: Mapping[str, Iterable[float]] | None = None,
         optimize: tables.Optimize | Written | None = None,
         calibrate: tables.Calibrate | Written | None = None,
+        dependence: Sequence[tables.Dependence | Written] | None = None,
+        observed: Mapping[str, tables.Observation | Written] | None = None,
+        time: tables.Time | Written | None = None,
+        target: tables.Target | Written | None = None,
+        report: tables.Report | Written | None = None,
         title: str | None = None,
         seed: int | None = None,
         folder: str | Path = ".",
@@ -91,6 +101,7 @@ class Study:
 
     def _start(self, written: Written, folder: Path, name: str) -> None:
         self._folder, self._name = folder.absolute(), name
+        self._source = Path(name).absolute() if name else None
         with self._explained():
             self._spec = StudyTable.parse(written)
             self._replan({})
@@ -108,7 +119,7 @@ class Study:
 
     def _replan(self, values: Mapping[str, float]) -> None:
         with (watch := Watch()).recording():
-            self._plan = Plan(self._spec, self._folder, values, "values")
+            self._plan = Plan(self._spec, self._folder, values, "values", self._source)
         self._watch = watch
 
     def _planned(

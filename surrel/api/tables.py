@@ -8,10 +8,15 @@ from typing import Any, ClassVar, Literal
 from surrel.analysis import settings as analysis
 from surrel.campaign.settings import QueueSettings, RunSettings, TlsSettings
 from surrel.models.failure import FailureTable, StateTable
+from surrel.models.lifetime import TimeTable
+from surrel.models.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Public
 from surrel.solvers import settings as solver
-from surrel.study.tables import CalibrateTable, OptimizeTable
+from surrel.study.tables import CalibrateTable, OptimizeTable, ReportTable
+from surrel.study.target import TargetTable
+from surrel.variables.copulas import DependenceTable
+from surrel.variables.tables import FieldTable
 
 
 class Analysis(Public, analysis.Analysis):
@@ -48,6 +53,30 @@ class Optimize(Public, OptimizeTable):
 
 class Calibrate(Public, CalibrateTable):
     """Fuzzy constants from imprecise measurements."""
+
+
+class Target(Public, TargetTable):
+    """What the structure must reach: `beta`, `pf` or `possibility`."""
+
+
+class Report(Public, ReportTable):
+    """The heading of the report, and who signs it."""
+
+
+class Dependence(Public, DependenceTable):
+    """A copula of random variables."""
+
+
+class Observation(Public, ObservedTable):
+    """Something that `holds`, or a reading that was `measured`."""
+
+
+class Time(Public, TimeTable):
+    """The life over which the structure must not fail."""
+
+
+class Field(Public, FieldTable):
+    """The points of a random field, and how their values go together."""
 
 
 class Reader(Public, solver.Reader):

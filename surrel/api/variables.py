@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from surrel.arrays import Array
-from surrel.variables.tables import parse_variable
+from surrel.variables.tables import FieldTable, parse_variable
 
 Parameter = float | str
 Rows = Sequence[Sequence[Parameter]] | Array
@@ -33,6 +33,10 @@ class Variable:
     """Shown in reports; never converted."""
     description: str = ""
     """Shown in reports."""
+    characteristic: Parameter | None = None
+    """The value that a code works with, for the partial factor."""
+    size: int | None = None
+    """Makes it a vector of so many independent variables."""
 
     def __post_init__(self) -> None:
         parse_variable(self, type(self).__name__)
@@ -147,6 +151,13 @@ class Random(Variable):
     """The other parameters describe the distribution before truncation."""
     membership: Fuzzy | None = None
     """A membership on top of the density, for the equivalent-density model."""
+    maximum_of: Parameter | None = None
+    """The greatest of so many independent draws; the other arguments describe one."""
+    minimum_of: Parameter | None = None
+    renewed: bool = False
+    """True if it is drawn anew at each step of time."""
+    field: FieldTable | Mapping[str, Any] | None = None
+    """A `Field`, which makes it a vector with one value at each point."""
 
 
 @dataclass(frozen=True)
@@ -158,6 +169,12 @@ class _ByMoments(Random):
     _: KW_ONLY
     cov: Parameter | None = None
     """Instead of `std`: the coefficient of variation, std / |mean|."""
+    fractile: tuple[Parameter, Parameter] | None = None
+    """Instead of `mean`: a probability and its value, which is also the characteristic one."""
+    median: Parameter | None = None
+    """Instead of `mean`."""
+    data: Sequence[Parameter] | Array | str | Path | None = None
+    """For `Normal` and `Lognormal`, instead of all others: test results, or a CSV file of them."""
 
 
 @dataclass(frozen=True)
@@ -197,7 +214,19 @@ class Uniform(Random):
 class Exponential(Random):
     """The exponential distribution."""
 
-    mean: Parameter
+    mean: Parameter | None = None
+    _: KW_ONLY
+    fractile: tuple[Parameter, Parameter] | None = None
+    median: Parameter | None = None
+
+
+@dataclass(frozen=True)
+class Discrete(Random):
+    """A variable that takes listed values only."""
+
+    values: Sequence[Parameter] | Array
+    weights: Sequence[Parameter] | Array | None = None
+    """The probability of each; by default they are equal."""
 
 
 @dataclass(frozen=True)

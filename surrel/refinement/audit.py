@@ -14,8 +14,9 @@ from scipy.special import stdtrit
 from surrel.arrays import Array
 from surrel.refinement.boundary import find_boundary, layer
 from surrel.refinement.fitted import FittedRuns
+from surrel.refinement.oracle import CANCELLING
 from surrel.refinement.responses import Predicted
-from surrel.refinement.sample import CANCELLING, WeightedSample, resample
+from surrel.refinement.sample import WeightedSample, resample
 from surrel.surrogates.domain import Domain
 from surrel.surrogates.output import CERTAIN
 
@@ -38,6 +39,8 @@ class Audit(NamedTuple):
     runs: int
     others: tuple[float, float]
     """The band on the best guess's pf from the borders, which no residual corrects."""
+    hidden: float = 0.0
+    """The share of pf that is allowed for failures far from where the runs were drawn."""
 
 
 def audited_outputs(fitted: FittedRuns) -> list[str]:

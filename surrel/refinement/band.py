@@ -54,7 +54,10 @@ def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:
             found._replace(factor=1.0),
         )
     hidden = _HIDDEN * min(max(own.upper / own.pf - 1 - _NARROW, 0), 3)
-    share, found = found.error / (found.factor or 1.0), found._replace(factor=found.factor * (1 + hidden))
+    share, found = (
+        found.error / (found.factor or 1.0),
+        found._replace(factor=found.factor * (1 + hidden), hidden=hidden),
+    )
     pf = found.factor * sample.pf
     down, up = (np.hypot(share, end / sample.pf - 1) for end in found.others)
     unseen = 0 if fitted.is_noisy else _UNSEEN / found.runs

@@ -24,6 +24,8 @@ class Boundary(NamedTuple):
     distances: Array
     # The same, but only across the boundary.
     across: Array
+    # Whether any run lies on it or beyond it.
+    passed: bool = False
 
     @property
     def witnesses(self) -> int:
@@ -32,7 +34,7 @@ class Boundary(NamedTuple):
 
 def layer(sample: WeightedSample) -> tuple[float, float]:
     """The margins between which a sample lies on the boundary."""
-    level = float(np.clip(sample.pf, _RAREST, 0.99))
+    level = float(np.clip(sample.level or sample.pf, _RAREST, 0.99))
     ends = level / _THICKNESS, min(_THICKNESS * level, (1 + level) / 2)
     lowest, highest = (quantile(sample.mid, sample.weights, end) for end in ends)
     return lowest, highest
@@ -59,7 +61,12 @@ def find_boundary(
     outside = np.maximum(np.linalg.norm(runs, axis=1) - 1.15 * radius - 0.1, 0) / 0.3
     touching = (cdist(runs, samples, "chebyshev") < 0.02).any(axis=1) if runs.size else True
     distances = np.where(touching, 0, np.hypot(off, outside))
-    return Boundary(np.unique(inputs[rows[radii <= radius]], axis=0), distances, off)
+    return Boundary(
+        np.unique(inputs[rows[radii <= radius]], axis=0),
+        distances,
+        off,
+        bool(margins.min() <= highest),
+    )
 
 
 def _margins_of_runs(sample: WeightedSample, rows: Array, outputs: Mapping[str, Array]) -> Array:

@@ -14,7 +14,8 @@ from surrel.refinement.failed_runs import wild_outliers
 from surrel.surrogates.border import Border, fit_border
 from surrel.surrogates.choice import fit_model
 from surrel.surrogates.domain import Domain
-from surrel.surrogates.output import Band
+from surrel.surrogates.output import Band, OutputModel
+from surrel.surrogates.projection import Projected
 from surrel.surrogates.surrogate import Surrogate, stack
 from surrel.surrogates.transforms import Scaling
 from surrel.variables.definitions import Values
@@ -131,12 +132,14 @@ class FittedRuns:
         members = {n: m for n, m in data.members.items() if m.size and np.isfinite(m).all()}
         return Surrogate(
             tuple(names[~fixed].tolist()),
-            {
-                name: fit_model(x, y, self.bounds, members.get(name))
-                for name, y in data.outputs.items()
-            },
+            {name: self._model(x, y, members.get(name)) for name, y in data.outputs.items()},
             dict(zip(names[fixed].tolist(), self.domain.bounds[0, fixed].tolist(), strict=True)),
         )
+
+    def _model(self, x: Array, y: Array, members: Array | None) -> OutputModel:
+        if (projection := self.domain.projection) is None:
+            return fit_model(x, y, self.bounds, members)
+        return Projected(projection, fit_model(projection(x), y, projection.bounds, members))
 
     def _essential(self, focus: Problem | None) -> Array:
         """This study's own runs, a spread of the rest, those nearest failure, and surprises."""

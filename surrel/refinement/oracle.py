@@ -1,6 +1,7 @@
 """What an analysis asks about g, answered exactly: from a formula, or from the solver itself."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 
 PESSIMISTIC, MEAN, OPTIMISTIC = -1, 0, 1
+CANCELLING = 0.5
 Checks = tuple[Check, ...]
 # A failed run is tried again this often, each time a hair's breadth away.
 _NUDGES = 4
@@ -50,6 +52,9 @@ class Oracle:
     tolerance = 0.0
     # True once such a pass has found enough runs to make; the rest of the question can wait.
     has_enough = False
+    # The multiple of the pointwise band that its intervals take. Errors at different places partly
+    # cancel in pf.
+    band = CANCELLING
 
     def __init__(
         self, responses: Responses, max_runs: int | None = None, failed_runs_fail: bool = False
@@ -67,7 +72,13 @@ class Oracle:
             last = self._margin = Margin(problem, reduction, self._responses)
         return last
 
-    def responses(self, side: int = MEAN) -> Responses:
+    def aside(self) -> "Oracle":
+        """The same, for a figure that is worth no run."""
+        twin = copy(self)
+        twin.needs = []
+        return twin
+
+    def responses(self, side: float = MEAN) -> Responses:
         """The best guess, or an edge of the error band."""
         return self._responses
 
@@ -159,9 +170,10 @@ class SolverResponses(Responses):
         points, where = np.unique(x, axis=0, return_inverse=True)
         outputs = np.full((len(points), len(solver.outputs)), np.nan)
         due = np.isfinite(points).all(axis=1)
+        movable = ~np.isin(solver.inputs, solver.context.discrete)
         for attempt in range(1 + _NUDGES * self.expensive):
             if due.any():
-                outputs[due] = self._run(points[due] * (1 + 1e-10 * attempt))
+                outputs[due] = self._run(points[due] * (1 + 1e-10 * attempt * movable))
                 due &= np.isnan(outputs).any(axis=1)
         self.lost += int(due.sum())
         columns = outputs[where.ravel()].T

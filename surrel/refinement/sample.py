@@ -10,12 +10,11 @@ from surrel.arrays import Array
 from surrel.estimators.proposal import bounded_size, search
 from surrel.models.margin import Margin
 from surrel.refinement.fitted import FittedRuns
+from surrel.refinement.oracle import CANCELLING
 from surrel.refinement.responses import Predicted
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 
-# Errors at different places partly cancel in pf, so its band takes this share of the pointwise one.
-CANCELLING = 0.5
 # A run tells most about a border if it lies within this share of the band from it.
 _ON_BORDER = 0.2
 
@@ -24,11 +23,18 @@ class WeightedSample:
     """Each sample has three margins: `mid` from the mean, `low` and `high` from the band."""
 
     def __init__(
-        self, margin: Margin, leading: Margin, fitted: FittedRuns, seed: int, suspicion: float = 2.0
+        self,
+        margin: Margin,
+        leading: Margin,
+        fitted: FittedRuns,
+        seed: int,
+        suspicion: float = 2.0,
+        level: float = 0.0,
     ) -> None:
         """`margin` is on the best guess, and `leading` on the band's edge that its bound seeks.
 
-        A sample is suspect if it fails under `suspicion` times the pointwise band.
+        A sample is suspect if it fails under `suspicion` times the pointwise band. With a `level`,
+        the boundary is that of the outcomes with this probability, whether they fail or not.
         """
         self.margin, self._leading, self.problem, self.fitted = (
             margin,
@@ -37,6 +43,7 @@ class WeightedSample:
             fitted,
         )
         self._seed, self._suspicion, self._upper = seed, suspicion, margin.reduction.sense > 0
+        self.level = level
         self.generator = np.random.default_rng([seed, len(fitted.data)])
         self.u, self.weights = self._draw()
         self.box = margin.reduction.box(self.u)
@@ -79,7 +86,7 @@ class WeightedSample:
             return self.margin.at(box, self._leading.worst_positions(box), wide)
 
         size = (512 if self._leading.is_slow else 1024) * min(1 + dimension // 10, 3)
-        found = search(worst, dimension, size, self.generator)
+        found = search(worst, dimension, size, self.generator, self.level)
         return found.proposal.draw(bounded_size(min(8 * size, 2**13), dimension), self.generator)
 
     def mass(self, inside: Array) -> float:

@@ -148,7 +148,8 @@ def _audit(step: Step) -> Outcome:
             f"would take about {needed} of them. Raise surrogate.max_runs to that, or "
             f"surrogate.tolerance to {step.band.half_width() / step.scale:.2g}."
         ))  # fmt: skip
-    return audit_points(sample, max(round(_AUDIT_SHARE * step.batch), 1))
+    share = _AUDIT_SHARE if audit.error > audit.hidden else 1 - _AUDIT_SHARE
+    return audit_points(sample, max(round(share * step.batch), 1))
 
 
 def _learning(step: Step) -> Outcome:

@@ -1,6 +1,7 @@
 """The oracle of a surrogate: it answers with an honest error, and notes the runs that it needs."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -61,8 +62,13 @@ class SurrogateOracle(Oracle):
         self.patience = 3
         self._explored = 0.0
 
-    def responses(self, side: int = MEAN) -> Responses:
+    def responses(self, side: float = MEAN) -> Responses:
         return Predicted(self.fitted, side) if side else self._responses
+
+    def aside(self) -> Oracle:
+        twin = copy(self)
+        twin.needs, twin.bands = [], []
+        return twin
 
     def stand_in(self, near: Values | None = None) -> Responses:
         if near is None:
@@ -164,7 +170,9 @@ class SurrogateOracle(Oracle):
         noise_free = estimate.pf if self.fitted.is_noisy else None
         return replace(estimate.times(factor), pf_noise_free=noise_free)
 
-    def _sample(self, problem: Problem, reduction: Reduction, seed: int) -> WeightedSample:
+    def _sample(
+        self, problem: Problem, reduction: Reduction, seed: int, suspicion: float = 0
+    ) -> WeightedSample:
         best = self.margin(problem, reduction)
         leading = Margin(problem, reduction, self.responses(-reduction.sense), like=best)
         if self.thorough and best.has_cuts:
@@ -172,7 +180,7 @@ class SurrogateOracle(Oracle):
             leading.audit(seed)
         # An audit measures the error, and a border's band is wary as it is.
         wary = not (audited_outputs(self.fitted) or self.fitted.has_border)
-        return WeightedSample(best, leading, self.fitted, seed, 2.0 if wary else 1.0)
+        return WeightedSample(best, leading, self.fitted, seed, suspicion or 1.0 + wary)
 
     def _misfit(self, points: Array, close: int, figures: str = "") -> Checks:
         """More runs where it matters may mend the stand-in; past some number, nothing will."""

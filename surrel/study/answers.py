@@ -60,6 +60,8 @@ class Case:
     analyses: dict[str, Answer] = field(default_factory=dict)
     """By name; with an optimisation, those of the design found."""
     optimum: Optimum | None = None
+    verdict: str | None = None
+    """With a target: "meets", "misses" or "undecided". That of a sweep is its worst."""
 
     @property
     def converged(self) -> bool:

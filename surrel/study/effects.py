@@ -23,7 +23,8 @@ def effects(
     for name, (low, high) in zip(domain.inputs, domain.bounds.T, strict=True):
         start = centre[names.index(name)]
         if high > low:
-            moved[name] = start + _SHARE * max(high - start, low - start, key=abs)
+            share = 1 if domain.variables.is_discrete(name) else _SHARE
+            moved[name] = start + share * max(high - start, low - start, key=abs)
     if not moved:
         return ["No input of the solver varies."]
     points = np.tile(centre, (len(moved), 1))

@@ -1,17 +1,19 @@
 """The best design under limits on its failure (Wang and Li, section 4)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 from scipy.stats import qmc
 
+from surrel.analysis.answers import Answer
 from surrel.analysis.settings import Analysis
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError
 from surrel.estimators.event import FAILURE_FOUND
 from surrel.expressions import Expression
+from surrel.expressions.vectors import scalar
 from surrel.models.failure import Failure
 from surrel.models.problem import Problem
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Oracle
@@ -20,6 +22,7 @@ from surrel.study.answers import ConstraintMet, LimitMet, Optimum
 from surrel.study.design_search import MET, Evaluate, search_design, shortfall, valleys
 from surrel.study.limits import Reached, read_limits
 from surrel.study.tables import OptimizeTable
+from surrel.variables.collection import Variables
 
 _CORRECTIONS = 5
 # Bounds are generous if they span so many times a design's least size.
@@ -31,24 +34,27 @@ _RECENTRINGS = 6
 _RIVALS, _VALLEYS, _GAIN = 256, 3, 2e-3
 # The objective and the constraints may be off by this share of the surrogate's tolerance.
 _OUTPUT_SHARE = 0.1
+Analyse = Callable[[Problem], dict[str, Answer]]
 
 
 class Optimisation:
     def __init__(
         self, spec: OptimizeTable, analyses: Mapping[str, Analysis], failure: Failure,
-        constants: Mapping[str, float],
+        variables: Variables,
     ) -> None:  # fmt: skip
-        self.spec, self.analyses = spec, analyses
+        self.spec = spec
         self.lower, self.upper = np.array(list(spec.bounds.values())).T
-        start = np.abs([constants[name] for name in spec.bounds])
+        start = np.abs([variables.constants[name] for name in spec.bounds])
         # Generous bounds are searched evenly by decades, down to this size.
         least = np.where(self.lower > 0, self.lower, start / 10)
         self._unit = np.where((self.upper - self.lower > _WIDE * least) & (least > 0), least, 0)
         key = "optimize.maximize" if spec.minimize is None else "optimize.minimize"
         with located(key):
-            self.objective = Expression(spec.minimize or spec.maximize or "")
+            self.objective = scalar(
+                Expression(spec.minimize or spec.maximize or ""), variables.sizes
+            )
         with located("optimize.constraints"):
-            self.constraints = [Expression(text) for text in spec.constraints]
+            self.constraints = [scalar(Expression(t), variables.sizes) for t in spec.constraints]
             for each in self.constraints:
                 if not each.is_inequality:
                     raise InputError(f"'{each.text}' is no inequality; write one as \"h <= 3 * b\"")
@@ -166,8 +172,10 @@ class Optimisation:
         excess = np.max(np.abs(high - low) / 2 / (allowed + 1e-300))
         return oracle.check_points(case, case.variables.nominal, np.array([excess]), witnesses=[0])
 
-    def solve(self, problem: Problem, oracle: Oracle, seed: int) -> Optimum | None:
-        """The best design; None from a quick pass that has found runs to make."""
+    def solve(
+        self, problem: Problem, oracle: Oracle, seed: int, analyse: Analyse
+    ) -> Optimum | None:
+        """The best design, with `analyse` there; None from a quick pass that needs runs."""
         start = np.array([problem.variables.constants[name] for name in self.spec.bounds])
         lower, upper = self._stretched(self.lower), self._stretched(self.upper)
         x = np.clip((self._stretched(start) - lower) / (upper - lower), 0, 1)
@@ -189,7 +197,7 @@ class Optimisation:
         x, reached = self._settle(
             problem, oracle, self._search(problem, oracle, x, MEAN, seed), seed
         )
-        return self._report(problem.fixing(self.design(x)), x, reached, oracle, seed, check)
+        return self._report(problem.fixing(self.design(x)), x, reached, oracle, analyse, check)
 
     def _settle(
         self, problem: Problem, oracle: Oracle, x: Array, seed: int
@@ -221,11 +229,11 @@ class Optimisation:
         return best
 
     def _report(
-        self, case: Problem, x: Array, reached: list[Reached], oracle: Oracle, seed: int,
+        self, case: Problem, x: Array, reached: list[Reached], oracle: Oracle, analyse: Analyse,
         searched: Check,
     ) -> Optimum:  # fmt: skip
         checks = [searched, *self._doubts(case, oracle)]
-        analyses = {n: a.answer(a.question(case, oracle, seed)) for n, a in self.analyses.items()}
+        analyses = analyse(case)
         objective, *slacks = self._nominal(case, oracle, MEAN)
         values = {
             **case.variables.nominal,

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 from math import isfinite, prod
 from pathlib import Path
@@ -11,7 +12,10 @@ from typing import Any
 from surrel.analysis.settings import Analysis
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
+from surrel.expressions.vectors import vector_of
+from surrel.files.text import read_text
 from surrel.models.failure import Failure
+from surrel.models.observations import Observed
 from surrel.models.problem import Problem, Responses
 from surrel.refinement.oracle import Oracle
 from surrel.schema import located
@@ -19,32 +23,45 @@ from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
 from surrel.study.optimisation import Optimisation
 from surrel.study.tables import DEFAULT_ANALYSIS, StudyTable
+from surrel.study.target import Target
 from surrel.surrogates.designs import design
 from surrel.surrogates.domain import Domain
-from surrel.variables.collection import Variables, read_variables
+from surrel.variables.collection import Variables
+from surrel.variables.definitions import steps_entry
+from surrel.variables.reading import check_name, read_variables
 
 MAX_CASES = 2000
 # The templates' number formats are tried at so many points.
 _FORMAT_POINTS = 12
+_NEWER_KEYS = (
+    "characteristic", "size", "maximum_of", "minimum_of", "renewed", "field", "fractile", "median",
+)  # fmt: skip
 
 
 class Plan:
     def __init__(
         self, spec: StudyTable, folder: Path, values: Mapping[str, float] | None = None,
-        label: str = "--set",
+        label: str = "--set", source: Path | None = None,
     ) -> None:  # fmt: skip
-        """`values` replace those of constants. Messages call them `label`."""
+        """`values` replace those of constants. Messages call them `label`. `source` is the file."""
         spec = spec.with_own_parts(folder)
         self.spec, self.folder, self.values = spec, folder, dict(values or {})
         self.warnings: list[str] = []
-        variables = read_variables(spec.variables, spec.correlation, folder)
+        # The file's name and text, as they were when they were read.
+        self.source = (source.name, read_text(source)) if source else None
+        variables = _variables(spec, folder)
         with located(label):
             _require_constants(self.values, variables)
             if not all(map(isfinite, self.values.values())):
                 raise InputError("a value must be a finite number")
             self.variables = variables.fixing(self.values) if self.values else variables
-        self.failure = Failure.read(spec.failure, variables.definitions) if spec.failure else None
+        self.failure = spec.failure and Failure.read(
+            spec.failure, variables.definitions, variables.sizes
+        )
+        self.observed = Observed(spec.observed, variables.sizes) if spec.observed else None
         self.analyses = dict(spec.analysis or {DEFAULT_ANALYSIS: Analysis.parse({})})
+        with located("target"):
+            self.target = spec.target and Target(spec.target, self.analyses)
         self.optimisation = self.calibration = None
         if spec.optimize and self.failure:
             with located("optimize.bounds"):
@@ -54,7 +71,7 @@ class Plan:
                     f"{label}: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
                 )
             self.optimisation = Optimisation(
-                spec.optimize, self.analyses, self.failure, self.variables.constants
+                spec.optimize, self.analyses, self.failure, self.variables
             )
         if spec.calibrate:
             self.calibration = Calibration(spec.calibrate, folder)
@@ -85,24 +102,34 @@ class Plan:
         for name, mode in self.failure.modes.items() if self.failure else ():
             named = self.spec.failure and self.spec.failure.modes
             formulas[f"failure.modes.{name}" if named else "failure.g"] = mode
+        formulas |= self.observed.formulas if self.observed else {}
         return formulas | (self.optimisation.formulas if self.optimisation else {})
 
     def _build_solver(self) -> Solver | None:
-        spec, known = self.spec, list(self.variables.definitions)
+        spec, variables = self.spec, self.variables
+        known = list(dict.fromkeys(map(vector_of, variables.definitions)))
         if spec.solver is None:
             if "type" in spec.surrogate.model_fields_set and not spec.surrogate.is_none:
                 raise InputError("surrogate.type: there is no [solver] to stand in for; remove it")
             if spec.surrogate.model_fields_set - {"type"}:
                 self.warnings.append("[surrogate] has no effect, as the study has no [solver].")
             return None
-        wanted = [n for each in self._formulas().values() for n in each.names() if n not in known]
+        wanted = [
+            n
+            for each in self._formulas().values()
+            for n in each.names()
+            if vector_of(n) not in known
+        ]
         if self.calibration:
             known += self.calibration.names
             wanted += [n for n in self.calibration.model.names() if not self.calibration.has(n)]
         integers = [name for name, entry in spec.variables.items() if type(entry) is int]
         wanted = [name for name in dict.fromkeys(wanted) if name not in known]
         centre = self.variables.nominal | {name: each[0] for name, each in spec.sweep.items()}
-        return build_solver(spec.solver, self.folder, known, wanted, integers, centre)
+        discrete = list(filter(variables.is_discrete, variables.definitions))
+        return build_solver(
+            spec.solver, self.folder, known, wanted, integers, centre, variables.vectors, discrete
+        )
 
     def _cases(self) -> list[dict[str, float]]:
         sweep = {n: [self.values[n]] if n in self.values else v for n, v in self.spec.sweep.items()}
@@ -132,16 +159,25 @@ class Plan:
             )
         if missing := [name for name in inputs if name not in defined]:
             raise InputError(f"variables: the solver's input '{missing[0]}' has no value; add it")
-        variables = self.variables.only([*inputs, *(used - set(outputs))])
+        time, variables = self.spec.time.name if self.spec.time else None, self.variables
+        if self.observed:
+            variables = self.observed.bind(variables, time, inputs)
+            used |= set(self.observed.names)
+        variables = variables.only([*inputs, *(used - set(outputs)), *filter(None, [time])])
+        vague = bool(time or (self.observed and variables.imprecise))
+        if vague and outputs and self.spec.surrogate.is_none:
+            table = "[time]" if time else "[observed] with imprecise variables"
+            raise InputError(f'surrogate.type: {table} needs a surrogate; use "kriging"')
         idle = [*self.variables.random, *self.variables.imprecise]
-        if idle := [name for name in idle if name not in variables.definitions]:
+        kept = set(map(vector_of, variables.definitions))
+        if idle := [name for name in dict.fromkeys(map(vector_of, idle)) if name not in kept]:
             self.warnings.append(f"Neither g nor the solver uses {', '.join(idle)}.")
         unused = set(self.variables.constants) - {*used, *inputs}
         if "seed" in unused and all("seed" not in d.depends(defined) for d in defined.values()):
             raise InputError(
                 "variables: move 'seed' to the top of the file, above the first [table]"
             )
-        problem = Problem(variables, failure, inputs, outputs)
+        problem = Problem(variables, failure, inputs, outputs, self.observed, time)
         self._check_cases(problem)
         return problem
 
@@ -173,16 +209,49 @@ class Plan:
     def purpose(self, question: str) -> str:
         """A label for the runs made for this study; a larger budget leaves it as it is."""
         asked = {"seed", "correlation", "failure", "analysis", "sweep", "optimize", "calibrate"}
-        forms = {name: each.spec.model_dump() for name, each in self.variables.definitions.items()}
+        asked |= {key for key in ("dependence", "observed", "time") if getattr(self.spec, key)}
+        definitions = self.variables.definitions.items()
+        forms = {vector_of(name): each.spec for name, each in definitions}
         content = [
             self.spec.model_dump(include=asked, warnings=False),
-            forms,
+            {name: _as_released(each.model_dump()) for name, each in forms.items()},
             self.values,
             self.variables.nominal,
         ]
         regressor = self.spec.surrogate.regressor
         text = json.dumps([content, regressor and regressor.name], default=_type_name)
         return f"{question} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
+
+
+def _variables(spec: StudyTable, folder: Path) -> Variables:
+    entries, centres = dict(spec.variables), None
+    if spec.time:
+        with located("time.name"):
+            check_name(spec.time.name)
+            if spec.time.name in entries:
+                raise InputError(f"'{spec.time.name}' is in [variables] too; rename one of them")
+        entries[spec.time.name] = steps_entry(spec.time.steps)
+    if spec.solver and spec.solver.calculix:
+        from surrel.solvers.calculix.centres import set_centres
+
+        centres = partial(set_centres, folder / spec.solver.calculix, entries)
+    variables = read_variables(entries, spec.correlation, folder, spec.dependence, centres)
+    if variables.renewed and not spec.time:
+        raise InputError(
+            f"variables.{vector_of(variables.renewed[0])}: renewed needs steps of time; add "
+            "[time], "
+            "or use maximum_of"
+        )
+    return variables
+
+
+def _as_released(form: Any) -> Any:
+    """Without the unused keys that the first release lacks, so that its runs keep their study."""
+    if not isinstance(form, dict):
+        return form
+    unused = [key for key in _NEWER_KEYS if form.get(key) is None or form[key] is False]
+    unused += ["data"] * ("random" in form and form.get("data") is None)
+    return {key: _as_released(value) for key, value in form.items() if key not in unused}
 
 
 def _type_name(value: Any) -> str:

@@ -10,7 +10,7 @@ from importlib.metadata import version
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from surrel.analysis.answers import Checked
+from surrel.analysis.answers import Answer, Checked
 from surrel.arrays import Array
 from surrel.campaign import Campaign
 from surrel.checks import Check
@@ -24,6 +24,7 @@ from surrel.refinement.oracle import BudgetSpent, Oracle, SolverResponses
 from surrel.study import results
 from surrel.study.answers import Case, Outcome, RunCounts
 from surrel.study.plan import Plan
+from surrel.study.target import worst
 from surrel.surrogates.domain import Domain
 
 # Above this pf in every analysis, a slip in the study is likelier than such a structure.
@@ -78,6 +79,8 @@ class _Runner:
             cases, idle = self._answer("analysis", self._ask, plan.problem, plan.domain)
             cases = [_overruled(case, idle) for case in cases] if idle else cases
         cases = [case.changed(lambda each: each.noted(*self.run_warnings)) for case in cases]
+        if target := plan.target:
+            cases = [replace(c, verdict=target.verdict(c.analyses[target.name])) for c in cases]
         single, fitted = Case() if plan.spec.sweep else cases[0], self.fitted
         predicted = results.cross_validate(fitted, plan.spec.surrogate) if fitted else {}
         # Sobol indices are those of the first case.
@@ -93,6 +96,7 @@ class _Runner:
             solver_runs=RunCounts(new, max(len(self.used) - new, 0), sum(self.used.values())),
             analyses=single.analyses,
             optimum=single.optimum,
+            verdict=worst(case.verdict for case in cases),
             sweep=cases if plan.spec.sweep else None,
             constants=constants,
             calibration=summary,
@@ -181,17 +185,21 @@ class _Runner:
                 self.progress.say(f"{len(cases)} of {len(plan.cases)} cases")
         return [cases[index] for index in sorted(cases)]
 
+    def _analyse(self, oracle: Oracle, problem: Problem) -> dict[str, Answer]:
+        plan, found = self.plan, {}
+        for name, analysis in plan.analyses.items():
+            if plan.optimisation or not oracle.has_enough:
+                asked = plan.target if plan.target and plan.target.name == name else analysis
+                found[name] = asked.answer(analysis.question(problem, oracle, plan.spec.seed))
+        return found
+
     def _ask_case(self, problem: Problem, oracle: Oracle) -> Case:
         plan, seed = self.plan, self.plan.spec.seed
         if plan.optimisation:
-            optimum = plan.optimisation.solve(problem, oracle, seed)
+            optimum = plan.optimisation.solve(problem, oracle, seed, partial(self._analyse, oracle))
             case = Case(analyses=optimum.analyses, optimum=optimum) if optimum else Case()
         else:
-            case = Case(analyses={
-                name: each.answer(each.question(problem, oracle, seed))
-                for name, each in plan.analyses.items()
-                if not oracle.has_enough
-            })  # fmt: skip
+            case = Case(analyses=self._analyse(oracle, problem))
         settled = all(each.converged for each in case.analyses.values())
         if problem.open_shoulders and oracle.thorough and (settled or not problem.outputs):
             problem = problem.fixing(case.optimum.values if case.optimum else {})

@@ -4,17 +4,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 from pydantic.json_schema import models_json_schema
 
 from surrel import plugins
 from surrel.analysis.settings import Analysis
 from surrel.campaign.settings import RunSettings
 from surrel.models.failure import FailureTable
+from surrel.models.lifetime import TimeTable
+from surrel.models.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Table, located
 from surrel.solvers.settings import SolverSettings
-from surrel.variables.tables import KINDS, correlation_rows
+from surrel.study.target import TargetTable
+from surrel.variables.copulas import DependenceTable
+from surrel.variables.tables import KINDS, DiscreteTable, correlation_rows
 
 DEFAULT_ANALYSIS = "reliability"
 AnyTable = TypeVar("AnyTable", bound=Table)
@@ -83,6 +87,18 @@ class CalibrateTable(Table):
         return columns
 
 
+class ReportTable(Table):
+    """The heading of the report, and who signs it."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    project: str = ""
+    author: str = ""
+    checker: str = ""
+    revision: str = ""
+    notes: str = ""
+
+
 class StudyTable(Table):
     """A surrel study."""
 
@@ -101,6 +117,11 @@ class StudyTable(Table):
     """The values of each constant; every combination is analysed."""
     optimize: OptimizeTable | None = None
     calibrate: CalibrateTable | None = None
+    dependence: list[DependenceTable] = Field(default_factory=list, max_length=200)
+    observed: dict[str, ObservedTable] = Field(default_factory=dict, max_length=200)
+    time: TimeTable | None = None
+    target: TargetTable | None = None
+    report: ReportTable | None = None
 
     def overridden(self, seed: int | None, workers: int | None) -> Self:
         """With what the command line, or a call, sets instead."""
@@ -153,14 +174,16 @@ class StudyTable(Table):
 
     @model_validator(mode="after")
     def _asks_something(self) -> Self:
-        analysed = self.calibrate is None or self.analysis or self.sweep or self.optimize
+        asked = self.analysis, self.sweep, self.optimize, self.target, self.observed, self.time
+        analysed = self.calibrate is None or any(asked)
         if analysed and self.failure is None:
             raise ValueError('failure: this is required; add [failure] with g = "R - S", say')
         return self
 
 
 def json_schema() -> dict[str, Any]:
-    tables = [(spec, "validation") for spec in (StudyTable, *KINDS.values())]
+    kinds: list[type[Table]] = [*KINDS.values(), DiscreteTable]
+    tables = [(spec, "validation") for spec in (StudyTable, *kinds)]
     definitions = models_json_schema(tables)[1]["$defs"]  # type: ignore[arg-type]
     schema = definitions.pop("StudyTable")
     scipy = {
@@ -168,7 +191,7 @@ def json_schema() -> dict[str, Any]:
         "required": ["random"],
         "type": "object",
     }
-    forms = [{"$ref": f"#/$defs/{spec.__name__}"} for spec in KINDS.values()]
+    forms = [{"$ref": f"#/$defs/{spec.__name__}"} for spec in kinds]
     entry = {"anyOf": [{"type": "number"}, {"type": "string"}, *forms, scipy]}
     properties = schema["properties"]
     properties["variables"]["additionalProperties"] = entry

@@ -1,0 +1,80 @@
+"""A surrogate's oracle that only asks on which side of a target pf lies, which takes few runs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from surrel.estimators.event import Estimate, Estimator, Options, no_failure
+from surrel.models.problem import Problem
+from surrel.models.reductions import Reduction
+from surrel.refinement import learning
+from surrel.refinement.audit import LEAST_RUNS, is_rough
+from surrel.refinement.band import pf_band
+from surrel.refinement.boundary import find_boundary
+from surrel.refinement.exploration import reach_for
+from surrel.refinement.oracle import Checks
+from surrel.refinement.sample import WeightedSample
+from surrel.refinement.stopping import SEARCH, StoppingCheck
+from surrel.refinement.surrogate_oracle import SurrogateOracle
+from surrel.refinement.widening import NEGLIGIBLE, doubted
+from surrel.surrogates.domain import Domain
+
+_WITNESS = StoppingCheck("decisive runs", "a run had confirmed the verdict")
+# The interval takes this multiple of the pointwise band: three times that of a full study.
+_WARY = 1.5
+# Without a search, so much of the target may lie in a region that no run has seen.
+_UNSEEN = 0.15
+
+
+class DecidingOracle(SurrogateOracle):
+    """Its intervals are wide, and it wants no run to narrow them."""
+
+    band = _WARY
+
+    def __init__(self, full: SurrogateOracle, cap: float) -> None:
+        vars(self).update(vars(full), needs=[], bands=[], patience=np.inf)
+        self.cap = cap
+
+    def probability(
+        self, problem: Problem, reduction: Reduction, method: Estimator, options: Options,
+        floor: float = 0,
+    ) -> Estimate:  # fmt: skip
+        """`floor` is the target, as a probability of this event."""
+        domain, cap = Domain(problem.variables, problem.inputs), floor or self.cap
+        sample = self._sample(problem, reduction, options.seed, _WARY)
+        low, high = sample.edges(_WARY)
+        pf, lower, upper = sample.pf, sample.mass(high < 0), sample.mass(low < 0)
+        noise = [2 * np.linalg.norm(sample.weights[each < 0]) for each in (high, low)]
+        lower, upper = max(lower - noise[0], 0.0), upper + noise[1] + NEGLIGIBLE
+        if is_rough(self.fitted):
+            band = pf_band(sample, domain, 0.0)
+            audited = band.audit and band.audit.runs >= LEAST_RUNS
+            ends = band.pf, min(lower, band.lower), max(upper, band.upper)
+            pf, lower, upper = ends if audited else (pf, 0.0, 1.0)
+        self.bands.append((pf, lower, upper))
+        if lower > cap and not problem.is_part:  # another failure region could only add to pf
+            checks, upper = self._witness(sample, domain, np.sqrt(cap * max(pf, cap))), 1.0
+        else:
+            level = max(cap, lower)
+            checks = self._search(problem, domain, level) + self._witness(sample, domain, level)
+            upper += _UNSEEN * level
+        upper = min(float(upper), 1.0)
+        found = Estimate(method.name, pf, (float(lower), upper))
+        if pf < NEGLIGIBLE:
+            found = no_failure(method.name, upper, len(sample.u))
+        return doubted(replace(found, worst_case="searched" if sample.box.cuts else None), checks)
+
+    def _search(self, problem: Problem, domain: Domain, level: float) -> Checks:
+        probes = self._probes(problem, domain, reach_for(level))
+        return self._need(probes, SEARCH) if len(probes) else (SEARCH.passed(),)
+
+    def _witness(self, sample: WeightedSample, domain: Domain, level: float) -> Checks:
+        """A run as severe as the outcomes with this probability; if they fail, no rarer either."""
+        near = WeightedSample(sample.margin, sample.margin, self.fitted, 0, 0.0, level)
+        boundary = find_boundary(near, domain)
+        seen = boundary.witnesses or (boundary.passed and sample.pf < level)
+        if seen or not len(points := boundary.samples):
+            return (_WITNESS.passed(),)
+        return self._need(
+            learning.most_informative(self.fitted, points, np.ones(len(points)), 1), _WITNESS
+        )

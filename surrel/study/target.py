@@ -1,0 +1,154 @@
+"""What the structure must reach, and the verdict on it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.special import ndtr
+
+from surrel.analysis.answers import Answer
+from surrel.analysis.model import Question
+from surrel.analysis.settings import Analysis
+from surrel.checks import Check
+from surrel.errors import InputError, suggest
+from surrel.estimators.event import FAILURE_FOUND, SAMPLING
+from surrel.estimators.proposal import NEGLIGIBLE
+from surrel.refinement.deciding import DecidingOracle
+from surrel.refinement.surrogate_oracle import SurrogateOracle
+from surrel.schema import Table
+from surrel.words import number
+
+MEETS, MISSES, UNDECIDED = "meets", "misses", "undecided"
+# An approximation is checked by sampling to about this factor.
+_SAMPLED = 1.1
+# On the solver itself, a verdict is first sought with this coefficient of variation.
+_ROUGH_COV = 0.2
+# The last step that meets the target is sought in so many analyses.
+_STEP_TRIALS = 12
+
+
+class TargetTable(Table):
+    """What the structure must reach."""
+
+    beta: float | None = Field(default=None, gt=0, le=8)
+    """The least reliability index."""
+    pf: float | None = Field(default=None, gt=0, lt=0.5)
+    """Or the greatest failure probability."""
+    possibility: float | None = Field(default=None, ge=0, lt=1)
+    """Or the greatest possibility of failure."""
+    analysis: str | None = None
+    """The analysis that decides; the first by default."""
+    stop: Literal["tolerance", "decided"] = "tolerance"
+    """With "decided", runs are made only until the verdict is safe."""
+
+    @model_validator(mode="after")
+    def _one_measure(self) -> Self:
+        if [self.beta, self.pf, self.possibility].count(None) != 2:
+            raise ValueError("give one of beta, pf and possibility")
+        return self
+
+
+class Target:
+    def __init__(self, spec: TargetTable, analyses: Mapping[str, Analysis]) -> None:
+        self.spec, self.name = spec, spec.analysis or next(iter(analyses))
+        if self.name not in analyses:
+            raise InputError(f"analysis: there is no '{self.name}'; {suggest(self.name, analyses)}")
+        self.analysis = analyses[self.name]
+        self.cap = float(ndtr(-spec.beta)) if spec.beta else spec.pf or spec.possibility or 0.0
+        model = self.analysis.definition
+        if (model.measure == "possibility") != (spec.possibility is not None):
+            wanted = "possibility" if model.measure == "possibility" else "beta or pf"
+            raise InputError(
+                f"the {model.name} model of '{self.name}' cannot give that measure; give {wanted}, "
+                "or name another analysis"
+            )
+        if self.analysis.bound == "lower":
+            raise InputError(
+                f"analysis: '{self.name}' is a lower bound, which cannot show safety; name another"
+            )
+
+    def __str__(self) -> str:
+        if self.spec.possibility is not None:
+            return f"possibility ≤ {self.cap:g}"
+        beta = f"β ≥ {self.spec.beta:g}, that is " if self.spec.beta else ""
+        return f"{beta}pf ≤ {number(self.cap, 3)}"
+
+    def verdict(self, answer: Answer) -> str:
+        """Only an interval whose checks passed decides."""
+        lower, upper = answer.span()
+        if lower is None or upper is None or not answer.converged:
+            return UNDECIDED
+        if answer.method == self.analysis.estimator.name and self.analysis.estimator.approximation:
+            if not (sampled := answer.pf_sampled or NEGLIGIBLE * (upper < NEGLIGIBLE)):
+                return UNDECIDED
+            lower, upper = min(lower, sampled / _SAMPLED), max(upper, sampled * _SAMPLED)
+        return MEETS if upper <= self.cap else MISSES if lower > self.cap else UNDECIDED
+
+    def answer(self, question: Question) -> Answer:
+        """The deciding analysis, with no more runs than `stop` asks for."""
+        found = self._answer(question, self.spec.stop == "decided")
+        if not (question.problem.time and question.oracle.thorough and found.converged):
+            return found
+        return self._with_last_step(found, question)
+
+    def _answer(self, question: Question, early: bool) -> Answer:
+        if early and (found := self._early(question)):
+            return found
+        found = self.analysis.answer(question)
+        return self._excused(found, (FAILURE_FOUND, *[SAMPLING] * early))
+
+    def _excused(self, answer: Answer, names: Iterable[str]) -> Answer:
+        """Accuracy that the verdict does not need is no fault."""
+        checks = [
+            Check(each.name, True, f"{each.detail.partition('; ')[0].rstrip('.')}. That decides.")
+            if each.name in names and not each.passed
+            else each
+            for each in answer.checks
+        ]
+        excused = replace(answer, checks=tuple(checks))
+        return answer if self.verdict(excused) == UNDECIDED else excused
+
+    def _early(self, question: Question) -> Answer | None:
+        """An answer that is just good enough for a verdict, once its checks pass."""
+        oracle, excuses = question.oracle, (FAILURE_FOUND, SAMPLING)
+        if oracle.responses().expensive:
+            rough = replace(question.options, cov=max(question.options.cov, _ROUGH_COV))
+            found = self._excused(self.analysis.answer(replace(question, options=rough)), excuses)
+            return None if self.verdict(found) == UNDECIDED else found
+        if not isinstance(oracle, SurrogateOracle) or self.spec.possibility is not None:
+            return None
+        deciding = DecidingOracle(oracle, self.cap)
+        found = self.analysis.answer(replace(question, oracle=deciding, floor=self.cap))
+        lower, upper = found.span()
+        if lower is None or upper is None or lower <= self.cap < upper:
+            return None
+        oracle.needs += deciding.needs
+        oracle.bands += deciding.bands
+        found = replace(found, method="importance", stopped_early=True)
+        return self._excused(found, excuses)
+
+    def _with_last_step(self, found: Answer, question: Question) -> Answer:
+        """The steps are tried from the curve's own guess, so that the surrogate is right there."""
+        steps, curve = question.problem.steps, np.array([row[1] for row in found.over_time or ()])
+        if self.verdict(found) == MEETS:
+            return replace(found, last_step=steps)
+        low, high, stride = 0, steps, 1
+        step = int(np.count_nonzero(curve <= self.cap)) if len(curve) else steps // 2
+        for _ in range(_STEP_TRIALS):
+            if high - low <= 1 or question.oracle.needs:
+                break
+            step = int(np.clip(step, low + 1, high - 1))
+            part = replace(question, problem=question.problem.until(step), brief=True)
+            if self.verdict(self._answer(part, True)) == MEETS:
+                low, step = step, step + stride if high == steps else (step + high) // 2
+            else:
+                high, step = step, step - stride if not low else (low + step) // 2
+            stride *= 2
+        return replace(found, last_step=low)
+
+
+def worst(verdicts: Iterable[str | None]) -> str | None:
+    found = set(verdicts)
+    return next((each for each in (MISSES, UNDECIDED, MEETS) if each in found), None)
