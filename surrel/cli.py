@@ -52,8 +52,12 @@ def run(**options: Any) -> int:
 @_study
 @_set
 @click.option("--vary", is_flag=True, help="Also move each input once, and name the idle ones.")
+@click.option(
+    "--at", type=click.Choice(["centre", "design-point"], case_sensitive=False), default="centre",
+    help="Where to run the solver. The design point takes the study's runs first.",
+)  # fmt: skip
 def check(**options: Any) -> int:
-    """Validate a study, and run its solver once at the centre."""
+    """Validate a study, and run its solver once, keeping the folder."""
     return _command("check")(**options)
 
 

@@ -13,6 +13,8 @@ from surrel.campaign import Campaign, RunSettings, RunsNeeded, cache_export, cac
 from surrel.errors import InputError, SolverError
 from surrel.files.tables import csv_text, read_table
 from surrel.refinement.loop import first_design
+from surrel.report.assessment import as_text, spreads
+from surrel.report.cases import shown_case
 from surrel.report.terminal import TerminalProgress
 from surrel.schema import located
 from surrel.study.answers import FORMAT, waiting
@@ -22,6 +24,7 @@ from surrel.study.points import design_points, listed_points, varying_inputs
 from surrel.study.reading import read_tables
 from surrel.study.runner import run_study
 from surrel.study.tables import StudyTable, json_schema
+from surrel.words import assignments
 
 NOT_CONVERGED = 4
 
@@ -33,7 +36,10 @@ def _planned(
     tables = read_tables(study)
     with located(str(study)), contextlib.closing(TerminalProgress()) as progress:
         spec = StudyTable.parse(tables).overridden(seed, workers)
-        yield Plan(spec, study.absolute().parent, dict(map(_setting, settings))), progress
+        yield (
+            Plan(spec, study.absolute().parent, dict(map(_setting, settings)), source=study),
+            progress,
+        )
 
 
 def _setting(text: str) -> tuple[str, float]:
@@ -70,7 +76,7 @@ def run(
     return 0 if result.status == "converged" else NOT_CONVERGED
 
 
-def check(study: Path, settings: Sequence[str], vary: bool) -> int:
+def check(study: Path, settings: Sequence[str], vary: bool, at: str) -> int:
     with _planned(study, settings=settings) as (plan, progress):
         values, runnable = (
             dict(plan.variables.nominal),
@@ -84,9 +90,13 @@ def check(study: Path, settings: Sequence[str], vary: bool) -> int:
         click.echo(f"{study} is valid.")
         for warning in plan.warnings:
             click.echo(f"Warning: {warning}")
+        click.echo(as_text(spreads(plan.variables)), nl=False)
+        if at == "design-point":
+            values |= _design_point(plan, progress)
+        place = at.replace("-", " ")
         if plan.solver:
             click.echo(
-                f"Inputs at the centre: {_listed({n: values[n] for n in plan.solver.inputs})}"
+                f"Inputs at the {place}: {_listed({n: values[n] for n in plan.solver.inputs})}"
             )
         if plan.solver and runnable:
             centre = np.array([values[name] for name in plan.solver.inputs])
@@ -105,12 +115,24 @@ def check(study: Path, settings: Sequence[str], vary: bool) -> int:
             margins = {
                 name: float(mode(values)) for name, mode in plan.problem.failure.modes.items()
             }
-            click.echo(f"At the centre: {_listed(margins)} (failure is below 0)")
+            click.echo(f"At the {place}: {_listed(margins)} (failure is below 0)")
     return 0
 
 
+def _design_point(plan: Plan, progress: TerminalProgress) -> dict[str, float]:
+    """Of the analysis that decides, in the least safe case, with that case's constants."""
+    case = shown_case(run_study(plan, progress).result)
+    names = [plan.target.name] if plan.target else list(case.analyses)
+    if not (point := next(filter(None, (case.analyses[n].design_point for n in names)), None)):
+        raise InputError(
+            "--at: the study has no design point, as no failure was found or its model has none; "
+            "leave it out"
+        )
+    return plan.variables.fixing(case.values).nominal | point
+
+
 def _listed(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.7g}" for name, value in values.items())
+    return assignments(values, 7)
 
 
 def campaign(

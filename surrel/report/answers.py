@@ -1,19 +1,25 @@
 """The status and the answers, in plain words."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from surrel.analysis.answers import Answer, Checked
-from surrel.report.cases import shown_case
+from surrel.analysis.probability import ProbabilityModel
+from surrel.refinement.oracle import Oracle
+from surrel.report.cases import at_shown_case, deciding, shown_case
 from surrel.report.summary import all_warnings
 from surrel.study.answers import Optimum, Outcome
 from surrel.study.plan import Plan
 from surrel.study.runner import Findings
+from surrel.study.target import MEETS, MISSES
 from surrel.words import assignments, counted, number, sentences
 
 
 class Banner(NamedTuple):
-    # "good", "caution" or "bad".
+    # The verdict's "good", "caution" or "bad"; convergence is "plain" or "doubt".
     tone: str
     title: str
     text: str
@@ -28,7 +34,28 @@ class Block(NamedTuple):
     flags: list[str]
 
 
-def verdict(result: Outcome) -> Banner:
+def verdict(findings: Findings) -> Banner | None:
+    """Whether the target is met. Only this has a colour."""
+    result, target = findings.result, findings.plan.target
+    if not (target and (answer := deciding(findings)[1])):
+        return None
+    hits = sum(case.verdict == result.verdict for case in result.cases)
+    among = f" in {hits} of {counted(len(result.cases), 'case')}" if result.sweep else ""
+    lower, upper = (number(each, 3) for each in answer.span())
+    found = f"The target is {target}. The interval, {lower} to {upper},"
+    if result.verdict == MEETS:
+        return Banner("good", f"Meets the target{among}", f"{found} lies wholly within it.")
+    if result.verdict == MISSES:
+        return Banner("bad", f"Misses the target{among}", f"{found} lies wholly beyond it.")
+    why = "reaches to both sides of it, or holds an approximation's unknown error."
+    return Banner(
+        "caution",
+        f"Undecided{among}",
+        f"{found} {why if answer.converged else 'has failed a check.'}",
+    )
+
+
+def convergence(result: Outcome) -> Banner:
     cases, count = result.cases, len(all_warnings(result))
     warned = f"Read the {count} warnings below." if count > 1 else "Read the warning below."
     if not count:
@@ -41,16 +68,18 @@ def verdict(result: Outcome) -> Banner:
 
     if hits := sum(case.optimum.is_infeasible for case in cases if case.optimum):
         text = "No design within the bounds meets every limit; the one shown only comes nearest."
-        return Banner("bad", f"Infeasible{among(hits)}", sentences(text, warned))
+        return Banner("doubt", f"Infeasible{among(hits)}", sentences(text, warned))
     if not result.converged:
         hits = sum(not case.converged for case in cases)
         text = "The marked figures did not reach the accuracy asked for; do not rely on them."
-        return Banner("bad", f"Not converged{among(hits)}", f"{text} {warned}")
+        return Banner("doubt", f"Not converged{among(hits)}", f"{text} {warned}")
     if any(each.pf_is_bound for case in cases for each in case.analyses.values()):
         text = "No failure was found, so pf is known only to lie below the figure given."
-        return Banner("caution", "Converged, with only a bound on pf", sentences(text, warned))
+        return Banner("plain", "Converged, with only a bound on pf", sentences(text, warned))
     text = "The computation reached the accuracy asked for."
-    return Banner("caution" if count else "good", "Converged", sentences(text, warned))
+    if result.verdict is None:
+        text += " That says nothing about safety; for a verdict, add [target]."
+    return Banner("plain", "Converged", sentences(text, warned))
 
 
 def answers(findings: Findings) -> Iterator[Block]:
@@ -72,10 +101,28 @@ def answers(findings: Findings) -> Iterator[Block]:
         yield Block(
             f"{name} ({answer.model}, {answer.method})",
             answer.headline() if found else "No answer was found",
-            [*answer.remarks(), *answer.details()] if found else [],
+            [*answer.remarks(), *_lower_pf(answer, findings), *answer.details()] if found else [],
             _meaning(name, answer, findings),
             _flags(answer) + ["only a bound"] * bool(answer.pf_is_bound),
         )
+
+
+def _lower_pf(answer: Answer, findings: Findings) -> Iterator[str]:
+    """The other end of what the imprecise inputs allow."""
+    analyses = (each for each in findings.plan.analyses.values() if each.model == answer.model)
+    if answer.bound != "upper" or not (shown := at_shown_case(findings)) or answer.pf_is_bound:
+        return
+    (problem, responses), analysis = shown, next(analyses, None)
+    model, vague = (
+        analysis and analysis.definition,
+        problem.variables.imprecise or problem.state.width,
+    )
+    if analysis and isinstance(model, ProbabilityModel) and vague and not problem.open_shoulders:
+        question = replace(analysis.question(problem, Oracle(responses), 0), bound="lower")
+        with np.errstate(all="ignore"):
+            pf = min(model.quick(question), answer.pf or 0.0)
+        found = f"about {pf:.2g}" if pf > 1e-15 else "no failure found"
+        yield f"lower pf, with the imprecise inputs at their best: {found}"
 
 
 def _flags(part: Checked | None) -> list[str]:

@@ -5,8 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from surrel.report import tables
-from surrel.report.answers import answers, verdict
+from surrel.report import assessment, tables
+from surrel.report.answers import answers, convergence, verdict
 from surrel.report.cases import shown_case
 from surrel.report.summary import all_warnings
 from surrel.study.runner import Findings
@@ -26,10 +26,19 @@ def page(findings: Findings) -> str:
         question=list(tables.question(findings.plan)),
         checks=tables.checks(result),
         modes=tables.modes(result),
-        design_points=tables.design_points(result),
+        heading=assessment.heading(findings),
+        signers=findings.plan.spec.report,
+        spreads=assessment.spreads(findings.plan.variables.fixing(shown_case(result).values)),
+        at_the_means=list(assessment.at_the_means(findings)),
+        design_point=assessment.design_point(findings),
+        posterior=assessment.posterior(result),
+        over_time=assessment.over_time(findings),
+        files=assessment.files(findings),
+        runs=assessment.runs(findings),
+        source=findings.plan.source,
         sobol=tables.sobol(result),
         failed_runs=tables.failed_runs(findings),
-        record=list(tables.record(result)),
+        record=list(tables.record(findings)),
     )
 
 
@@ -42,7 +51,8 @@ def _render(template: str, findings: Findings, **parts: Any) -> str:
     result = findings.result
     shared = {
         "result": result,
-        "verdict": verdict(result),
+        "verdict": verdict(findings),
+        "convergence": convergence(result),
         "answers": list(answers(findings)),
         "warnings": all_warnings(result),
         "case": shown_case(result).note if result.sweep else "",

@@ -7,7 +7,7 @@ from surrel.analysis.answers import Answer, Mode
 from surrel.study.answers import Case, Outcome
 from surrel.words import assignments, number
 
-_MOST_NAMED = 5
+_MOST_NAMED, _MOST_FACTORS = 5, 12
 
 
 def one_line(answer: Answer) -> str:
@@ -25,7 +25,7 @@ def summary(result: Outcome) -> str:
     for case in result.sweep or ():
         answers = "; ".join(f"{name}: {one_line(each)}" for name, each in case.analyses.items())
         best = f"best {assignments(case.optimum.values)}; " if case.optimum else ""
-        flag = "" if case.converged else "  NOT CONVERGED"
+        flag = f"; {case.verdict}" * bool(case.verdict) + "  NOT CONVERGED" * (not case.converged)
         lines.append(f"{assignments(case.values or {})}:  {best}{answers}{flag}")
     if optimum := result.optimum:
         label = "Optimum" if optimum.feasible else "Optimum, NOT SHOWN TO BE SAFE"
@@ -43,6 +43,7 @@ def summary(result: Outcome) -> str:
     lines += [wrapper.fill(f"Warning: {warning}") for warning in all_warnings(result)]
     if result.solver_fingerprint:
         lines.append(f"Solver runs: {result.solver_runs}")
+    lines += [f"Verdict: {result.verdict}"] * bool(result.verdict)
     return "\n".join([*lines, f"Status: {result.status}"])
 
 
@@ -68,6 +69,8 @@ def _case_warnings(case: Case, known: list[str]) -> list[str]:
 def _drivers(answer: Answer) -> Iterator[str]:
     for name, mode in (answer.modes or {}).items():
         yield f"mode {name}: {_mode(mode)}"
+    if factors := list((answer.partial_factors or {}).items())[:_MOST_FACTORS]:
+        yield f"partial factors: {assignments(dict(factors), 3)}"
     shares = sorted(answer.sensitivities.random.items(), key=lambda item: -item[1])[:_MOST_NAMED]
     if len(shares) > 1:
         yield "driven by: " + ", ".join(f"{name} {share:.0%}" for name, share in shares)

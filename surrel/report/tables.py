@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surrel.expressions.vectors import vector_of
 from surrel.report.cases import shown_case
 from surrel.report.summary import one_line
 from surrel.study.answers import Case, Outcome
@@ -36,19 +37,21 @@ def inputs(findings: Findings) -> Table:
     variables = plan.variables.fixing(shown_case(findings.result).values)
     rows = [
         [
-            name,
+            vector_of(name)
+            + (f" ({variables.sizes[vector_of(name)]} values)" if "[" in name else ""),
             *_declaration(name, plan),
             number(variables.nominal[name], 6),
             each.spec.unit,
             each.spec.description,
         ]
         for name, each in variables.definitions.items()
+        if name.endswith("[0]") or name == vector_of(name)
     ]
-    return _without_empty_columns(["Name", "Kind", "Given as", "Centre", "Unit", "Note"], rows)
+    return without_empty_columns(["Name", "Kind", "Given as", "Centre", "Unit", "Note"], rows)
 
 
 def kind(spec: tables.VariableTable) -> str:
-    if isinstance(spec, tables.RandomTable | tables.ScipyTable):
+    if isinstance(spec, tables.RandomTable | tables.ScipyTable | tables.DiscreteTable):
         return f"random, {_law_name(spec.random)}"
     if isinstance(spec, tables.FuzzyTable):
         return f"fuzzy, {spec.fuzzy}"
@@ -71,6 +74,8 @@ def _declaration(name: str, plan: Plan) -> tuple[str, str]:
         return "constant, set for this run", _written(plan.values[name])
     if name in plan.spec.sweep:
         return "swept constant", _written(plan.spec.sweep[name])
+    if plan.spec.time and name == plan.spec.time.name:
+        return "time", f"steps 1 to {plan.spec.time.steps}"
     given = {key: value for key, value in spec if key not in ("unit", "description", "fuzzy")}
     law = given.pop("random", None)
     given = {**given.pop("parameters", {}), **getattr(law, "kwds", {}), **given}
@@ -82,10 +87,12 @@ def _declaration(name: str, plan: Plan) -> tuple[str, str]:
 
 def _written(value: Any) -> str:
     """A parameter much as the study has it; long lists are cut short."""
-    if isinstance(value, tables.VariableTable):
+    if isinstance(value, tables.VariableTable | tables.FieldTable):
         return f"({_written({key: item for key, item in value if item != ''})})"
     if isinstance(value, Mapping):
-        return ", ".join(f"{k} = {_written(v)}" for k, v in value.items() if v is not None)
+        return ", ".join(
+            f"{k} = {_written(v)}" for k, v in value.items() if v is not None and v is not False
+        )
     if isinstance(value, list | tuple):
         rest = [f"… {len(value)} in all"] if len(value) > _MOST_LISTED else []
         return f"[{', '.join([*map(_written, value[:_MOST_LISTED]), *rest])}]"
@@ -94,7 +101,7 @@ def _written(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _without_empty_columns(head: list[str], rows: list[list[str]]) -> Table:
+def without_empty_columns(head: list[str], rows: list[list[str]]) -> Table:
     kept = [j for j in range(len(head)) if any(row[j] for row in rows)]
     return Table([head[j] for j in kept], [[row[j] for j in kept] for row in rows])
 
@@ -111,6 +118,18 @@ def question(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "Failure", state or "g < 0"
     if spec.correlation:
         yield "Correlation", "; ".join(f"{a} and {b}: {r:g}" for a, b, r in spec.correlation)
+    for each in spec.dependence:
+        yield (
+            "Dependence",
+            f"{' and '.join(each.variables)}: {each.copula} copula, tau = {each.tau}",
+        )
+    for name, seen in spec.observed.items():
+        text = seen.holds or f"{seen.measured} = {seen.value:g} ± {seen.std:g}"
+        yield f"Observed: {name}", text + ("" if seen.step is None else f", at step {seen.step}")
+    if spec.time:
+        yield "Period", f"failure at any of {counted(spec.time.steps, 'step')}"
+    if plan.target:
+        yield "Target", f"{plan.target}, by the analysis “{plan.target.name}”"
     if goal := spec.optimize:
         yield "Minimise" if goal.minimize else "Maximise", goal.minimize or goal.maximize or ""
     if fit := spec.calibrate:
@@ -121,7 +140,13 @@ def sweep(result: Outcome) -> Table:
     if not (cases := result.sweep):
         return Table([], [])
     design = ["Design", "Objective"] if cases[0].optimum else []
-    head = [*(cases[0].values or ()), *design, *cases[0].analyses, "Status"]
+    head = [
+        *(cases[0].values or ()),
+        *design,
+        *cases[0].analyses,
+        *["Verdict"] * bool(result.verdict),
+        "Status",
+    ]
     rows = [list(_sweep_cells(case)) for case in cases]
     return Table(head, rows, [i for i, row in enumerate(rows) if row[-1] != "converged"])
 
@@ -131,6 +156,7 @@ def _sweep_cells(case: Case) -> Iterator[str]:
     if optimum := case.optimum:
         yield from (assignments(optimum.values), number(optimum.objective, 6))
     yield from map(one_line, case.analyses.values())
+    yield from filter(None, [case.verdict])
     yield "infeasible" if optimum and optimum.is_infeasible else case.status.replace("-", " ")
 
 
@@ -166,7 +192,7 @@ def modes(result: Outcome) -> Table:
         for mode, each in (answer.modes or {}).items()
     ]
     head = ["Analysis", "Mode", "pf alone", "Possibility alone", "Share of failures"]
-    return _without_empty_columns(head, rows)
+    return without_empty_columns(head, rows)
 
 
 def checks(result: Outcome) -> Table:
@@ -192,15 +218,6 @@ def sobol(result: Outcome) -> Table:
     return Table(["Output", "Variable", "Share of its variance", "With interactions"], rows)
 
 
-def design_points(result: Outcome) -> Table:
-    rows = [
-        [name, assignments(answer.design_point, 5)]
-        for name, answer in shown_case(result).analyses.items()
-        if answer.design_point
-    ]
-    return Table(["Analysis", "Design point: the most likely failure"], rows)
-
-
 def failed_runs(findings: Findings) -> list[FailedRun]:
     """The first ones; a study without a surrogate keeps no list of its runs."""
     if not (fitted := findings.fitted):
@@ -223,8 +240,11 @@ def _shortened(reason: str) -> str:
     return reason if len(reason) <= _LONGEST_REASON else f"{reason[:half]}\n…\n{reason[-half:]}"
 
 
-def record(result: Outcome) -> Iterator[tuple[str, str]]:
+def record(findings: Findings) -> Iterator[tuple[str, str]]:
     """What it takes to get the same result again."""
+    result, solver = findings.result, findings.plan.solver
+    if solver:
+        yield "Solver", ", ".join(filter(None, [solver.describe(), solver.settings.version]))
     if result.solver_fingerprint:
         yield "Solver runs", str(result.solver_runs)
         yield "Solver fingerprint", result.solver_fingerprint

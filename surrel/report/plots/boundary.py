@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from surrel.arrays import Array
-from surrel.models.problem import Problem, Responses
+from surrel.models.problem import Problem
 from surrel.refinement.fitted import FittedRuns
-from surrel.refinement.responses import Predicted
-from surrel.report.cases import shown_case
+from surrel.report.cases import at_shown_case, shown_case
 from surrel.report.plots.canvas import BLUE, GREY, INK, RED, Plot, floats, legend, panels, titled
 from surrel.report.plots.section import Section
 from surrel.study.runner import Findings
@@ -20,6 +19,8 @@ from surrel.words import assignments, sentences
 _COLOURS = {1.0: "#7f1410", 0.5: "#cc4b2c", 0.1: "#e59a3c"}
 _DASHES = {1.0: "solid", 0.5: "dashed", 0.1: "dotted"}
 _GRID, _MOST_RUNS, _MOST_NAMED = 61, 1000, 12
+# Two elements of a longer vector show nothing.
+_MOST_ELEMENTS = 7
 
 
 class _Runs(NamedTuple):
@@ -30,12 +31,13 @@ class _Runs(NamedTuple):
 
 
 def plots(findings: Findings) -> Iterator[Plot]:
-    problem, case = findings.plan.problem, shown_case(findings.result)
-    fitted = _fitted(findings)
-    if problem is None or (problem.outputs and fitted is None):
+    if not (shown := at_shown_case(findings)):
         return
-    responses = Predicted(fitted) if fitted else Responses()
-    section = Section(problem.fixing(case.values), responses, findings.result.seed)
+    (problem, responses), case = shown, shown_case(findings.result)
+    if any(size > _MOST_ELEMENTS for size in problem.variables.sizes.values()):
+        return
+    fitted = findings.fitted if problem.outputs else None
+    section = Section(problem.prior, responses, findings.result.seed)
     if not (names := section.axes(problem.inputs)):
         return
     runs = _runs(fitted, problem, names)
@@ -48,14 +50,6 @@ def plots(findings: Findings) -> Iterator[Plot]:
     legend(axes)
     notes = [*_what(section, names, margins, fitted), *_held(section, names)]
     yield Plot(figure, sentences(*notes, _about_runs(names, runs, fitted), case.note))
-
-
-def _fitted(findings: Findings) -> FittedRuns | None:
-    """That behind the analyses: a calibration's surrogate says nothing about failure."""
-    fitted, calibration = findings.fitted, findings.plan.calibration
-    if fitted and calibration and fitted.domain.variables is calibration.problem.variables:
-        return None
-    return fitted
 
 
 def _runs(fitted: FittedRuns | None, problem: Problem, names: list[str]) -> _Runs:

@@ -6,7 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from surrel.analysis.probability import ProbabilityModel
 from surrel.arrays import Array
+from surrel.refinement.oracle import Oracle
+from surrel.report.cases import at_shown_case
 from surrel.report.plots.canvas import (
     BLUE,
     GREY,
@@ -27,13 +30,14 @@ from surrel.study.runner import Findings
 from surrel.variables.collection import Variables
 from surrel.words import assignments, number, sentences
 
-_MOST_PLOTS = 4
+_MOST_PLOTS, _CURVE_POINTS = 4, 7
 
 
 def plots(findings: Findings) -> Iterator[Plot]:
     result = findings.result
     if result.optimum:
         yield _optimum(findings)
+        yield from _around_optimum(findings)
     if cases := result.sweep:
         sweep = _Sweep(cases, findings.plan.variables)
         if cases[0].optimum:
@@ -62,6 +66,42 @@ def _optimum(findings: Findings) -> Plot:
         * any(min(place, 1 - place) < 1e-3 for place in places),
     )
     return Plot(figure, caption)
+
+
+def _around_optimum(findings: Findings) -> Iterator[Plot]:
+    """pf along each constant, with the others as they were chosen."""
+    plan, optimum, shown = findings.plan, findings.result.optimum, at_shown_case(findings)
+    assert plan.optimisation and optimum
+    limits = [
+        e for e in plan.optimisation.limits if isinstance(e.analysis.definition, ProbabilityModel)
+    ]
+    if not (shown and limits):
+        return
+    (problem, responses), limit, names = shown, limits[0], list(optimum.values)[: _MOST_PLOTS - 1]
+    model, oracle = limit.analysis.definition, Oracle(responses)
+    assert isinstance(model, ProbabilityModel)
+    figure, every = panels("optimum:pf", 2.6, len(names))
+    for axes, name in zip(every, names, strict=True):
+        (low, high), best = plan.optimisation.spec.bounds[name], optimum.values[name]
+        reach = min(high - low, abs(best) or np.inf) / 5
+        x = np.unique(np.clip(best + reach * np.linspace(-1, 1, _CURVE_POINTS), low, high))
+        cases = (problem.fixing({name: each}) for each in x)
+        cases = (each.only(limit.mode) if limit.mode else each for each in cases)
+        pf = floats([model.quick(limit.analysis.question(each, oracle, 0)) for each in cases])
+        floor = probability_scale(axes.yaxis, [*np.maximum(pf, 1e-4 * limit.cap), limit.cap])
+        axes.plot(
+            x, np.where(pf >= max(floor, 1e-4 * limit.cap), pf, np.nan), color=BLUE, marker="."
+        )
+        axes.axhline(limit.cap, color=RED, ls="dashed", lw=1)
+        axes.axvline(best, color=GREY, lw=1)
+        axes.set(xlabel=titled(name, plan.variables, 24), ylabel="pf")
+    caption = f"pf of “{limit.name}” around the design found (grey), and its limit (dashed)."
+    yield Plot(
+        figure,
+        sentences(
+            caption, "Away from that design, the surrogate is unchecked." * bool(problem.outputs)
+        ),
+    )
 
 
 class _Sweep:

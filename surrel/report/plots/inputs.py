@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr
 
 from surrel.arrays import Array
+from surrel.expressions.vectors import vector_of
 from surrel.report.cases import Shown, shown_case
 from surrel.report.plots.canvas import AMBER, BLUE, GREY, Plot, plain, sheet, titled
 from surrel.report.tables import kind
@@ -30,7 +31,9 @@ def plots(findings: Findings) -> Iterator[Plot]:
     case = shown_case(findings.result)
     variables = findings.plan.variables.fixing(case.values)
     uncertain = [n for n in variables.definitions if n in variables.random | variables.imprecise]
-    if not uncertain:
+    time = findings.plan.spec.time
+    uncertain = [n for n in uncertain if n.endswith("[0]") or n == vector_of(n)]
+    if not (uncertain := [n for n in uncertain if not time or n != time.name]):
         return
     names = uncertain if len(uncertain) <= _MOST else _most_influential(uncertain, case)
     count = math.ceil(len(names) / _COLUMNS)
@@ -49,7 +52,7 @@ def _most_influential(names: list[str], case: Shown) -> list[str]:
     for found in (answer.sensitivities for answer in case.analyses.values()):
         changes = {name: each.change for name, each in found.imprecise.items()}
         for name, weight in {**found.random, **changes}.items():
-            weights[name] += abs(weight or 0)
+            weights[name] = weights.get(name, 0.0) + abs(weight or 0)
     kept = sorted(names, key=lambda name: -weights[name])[:_MOST]
     return [name for name in names if name in kept]
 

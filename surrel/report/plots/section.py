@@ -78,7 +78,7 @@ class Section:
         g = self.responses.g(self.problem, self.variables.complete(values, scores))
         g = np.broadcast_to(np.where(np.abs(g) < 1e99, g, np.nan), (len(names), len(steps)))
         effects = np.nan_to_num(np.fmax.reduce(g, axis=1) - np.fmin.reduce(g, axis=1))
-        return [names[i] for i in np.argsort(-effects, kind="stable")]
+        return [names[i] for i in np.argsort(-effects, kind="stable") if " " not in names[i]]
 
     def axes(self, preferred: Sequence[str]) -> list[str]:
         """Up to two variables: `preferred` ones first, and neither a parameter of the other."""
