@@ -60,7 +60,10 @@ class Question:
         floor = self.floor / problem.steps
         if floor and problem.is_part:
             floor *= likelihood(self.problem, reduction, self.oracle.responses(), self.options.seed)
-        found = self.oracle.probability(problem, reduction, self.estimator, self.options, floor)
+        options = self.options
+        if not problem.is_plain:  # such an event is sampled less efficiently
+            options = replace(options, cov=max(options.cov, options.enough))
+        found = self.oracle.probability(problem, reduction, self.estimator, options, floor)
         if not found.undefined or self.oracle.failed_runs_fail:
             return replace(found, undefined=0.0)
         low, high = found.interval

@@ -43,7 +43,7 @@ def of_probability(
         own = factors(margin, plane.direction) if plane and estimate.nearest is not None else {}
         return Sensitivities(_by_block(problem, np.array([*own.values()]))), None
     sample, known, names = _Sample(margin, seed), {}, problem.failure.modes
-    if problem.time or problem.is_part:  # the sample is not one of failure itself
+    if not problem.is_plain:  # the sample is not one of failure itself
         return Sensitivities(sample.shares()), None
     if reduce is not None:
 

@@ -23,10 +23,10 @@ from surrel.refinement.oracle import PESSIMISTIC
 
 # The levels at which the worst values are searched, in a quick pass and in a thorough one. Low
 # levels hold most of pf.
-_LEVELS = (0.02, 0.3, 0.9), (0.002, 0.02, 0.08, 0.2, 0.4, 0.65, 0.9)
+_LEVELS = (0.02, 0.4, 0.9), (0.002, 0.02, 0.08, 0.2, 0.4, 0.65, 0.9)
 # Where the worst values leap by this share of a cut between two levels, so many more are searched.
 _LEAP, _HALVINGS = 0.3, 2
-_NODES = 8
+_NODES = 5
 Path = dict[float, End]
 
 
@@ -57,13 +57,11 @@ class WorstFixed(ProbabilityModel):
     def estimate(self, question: Question) -> tuple[Estimate, Reduction]:
         problem, oracle = question.problem, question.oracle
         paths = [_path(question, oracle.responses())]
-        if oracle.tolerance and oracle.thorough:
+        if oracle.tolerance and question.in_full:
             # The surrogate must also be right where, for all it knows, the extreme might lie.
-            wary = _path(question, oracle.responses(PESSIMISTIC * _sense(question)))
-            same = (
-                a.values == b.values for a, b in zip(paths[0].values(), wary.values(), strict=False)
-            )
-            paths += [wary] * (not all(same))
+            edge = oracle.responses(PESSIMISTIC * _sense(question))
+            wary = _path(replace(question, brief=bool(problem.fuzzy)), edge)
+            paths += [wary] * any(_leaps(problem, (a, wary[a]), (a, paths[0][a])) for a in wary)
         found = [(question.probability(each := _along(problem, p)), each) for p in paths]
         best, reduction = max(
             found, key=lambda e: (e[0].doubted, _sense(question) * (e[0].pf or 0))
@@ -90,10 +88,14 @@ def _path(question: Question, responses: Responses) -> Path:
     }
     for _ in range(_HALVINGS * thorough):
         for a, b in list(pairwise(sorted(path))):
-            here, there = (_places(problem, level, path[level]) for level in (a, b))
-            if any(abs(here[name] - there[name]) > _LEAP for name in here):
+            if _leaps(problem, (a, path[a]), (b, path[b])):
                 path[(a + b) / 2] = ends.at((a + b) / 2, _sense(question))
     return dict(sorted(path.items()))
+
+
+def _leaps(problem: Problem, *pair: tuple[float, End]) -> bool:
+    here, there = (_places(problem, *each) for each in pair)
+    return any(abs(here[name] - there[name]) > _LEAP for name in here)
 
 
 def _places(problem: Problem, level: float, end: End) -> dict[str, float]:

@@ -96,12 +96,18 @@ class ConditionalEnds(CutEnds):
     def __init__(self, problem: Problem, responses: Responses, seed: int, audited: bool) -> None:
         super().__init__(problem.failing, responses, seed, audited=False)
         self._asked, self._effort = problem, _EFFORTS[audited]
+        self._corners: dict[int, dict[str, int]] = {}
 
     def at(self, level: float, sense: int) -> End:
         """From the worst point for one step without observations, by scans of each cut."""
-        best = super().at(level, sense).values
         cuts = {name: each.cut(level) for name, each in self.problem.variables.imprecise.items()}
-        count, zooms, size = self._effort
+        if corner := self._corners.get(sense):  # the worst of a wider cut
+            best = {name: float(cuts[name][side]) for name, side in corner.items()}
+        elif len(cuts) == 1:  # one scan sees it all
+            best = {name: float(cut[0]) for name, cut in cuts.items()}
+        else:
+            best = super().at(level, sense).values
+        count, zooms, size = _EFFORTS[0] if corner else self._effort
 
         @cache
         def merit(values: tuple[float, ...]) -> float:
@@ -126,6 +132,8 @@ class ConditionalEnds(CutEnds):
                         > merit(tuple(map(best.get, cuts))) + noise
                     ):
                         best = trial
+        if all(best[name] in cut and cut[0] < cut[1] for name, cut in cuts.items()):
+            self._corners[sense] = {name: cut.index(best[name]) for name, cut in cuts.items()}
         return End(best, SEARCHED if cuts else "")
 
 

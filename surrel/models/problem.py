@@ -32,6 +32,11 @@ class Problem:
     """True if its probability is only one term in a ratio."""
 
     @property
+    def is_plain(self) -> bool:
+        """Whether pf is simply the probability of its event."""
+        return not (self.time or self.observed or self.is_part)
+
+    @property
     def steps(self) -> int:
         return int(self.variables.marginals[self.time].at(np.inf)) if self.time else 1
 

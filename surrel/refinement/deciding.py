@@ -51,7 +51,7 @@ class DecidingOracle(SurrogateOracle):
             audited = band.audit and band.audit.runs >= LEAST_RUNS
             ends = band.pf, min(lower, band.lower), max(upper, band.upper)
             pf, lower, upper = ends if audited else (pf, 0.0, 1.0)
-        self.bands.append((pf, lower, upper))
+        self.bands += [(pf, lower, upper)] * problem.is_plain
         if lower > cap and not problem.is_part:  # another failure region could only add to pf
             checks, upper = self._witness(sample, domain, np.sqrt(cap * max(pf, cap))), 1.0
         else:

@@ -138,7 +138,7 @@ class SurrogateOracle(Oracle):
             self._sample(problem, reduction, options.seed),
         )
         band = pf_band(sample, domain, self.tolerance * max(sample.pf, floor, NEGLIGIBLE))
-        self.bands.append(band[:3])
+        self.bands += [band[:3]] * problem.is_plain
         scale, explore = max(band.pf, floor, NEGLIGIBLE), partial(self._probes, problem, domain)
         step = Step(sample, band, domain, scale, self.tolerance, self.batch, self.budget, explore)
         matters = max(sample.mass(sample.worst < 0), band.upper) >= floor * self.tolerance

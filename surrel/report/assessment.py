@@ -31,7 +31,7 @@ def spreads(variables: Variables) -> Table:
             held = ", ".join(variables.dependent.get(name, ()))
             rows.append([
                 name,
-                *(number(x, 5) if np.isfinite(x) else "unbounded" for x in figures),
+                *(f"{x:.5g}" if np.isfinite(x) else "unbounded" for x in figures),
                 "" if characteristic is None else number(characteristic, 5),
                 held and f"{held} at the centre",
             ])  # fmt: skip

@@ -35,6 +35,7 @@ def fit_model(x: Array, y: Array, bounds: Array, members: Array | None = None) -
         return envelope
     if not whole.is_smooth and len(y) >= x.shape[1] + 5:
         pole, score = fit_pole(x, y, bounds, whole.score)
-        if found := fit_jump(x, y, bounds, score) or pole:
+        miss = float(np.abs(whole.leave_one_out() - y)[len(y) // 3 :].max())
+        if found := fit_jump(x, y, bounds, score, miss) or pole:
             return found
     return fit_output(x, y, bounds, whole)

@@ -15,6 +15,8 @@ from surrel.surrogates.piecewise import fit_output
 _FINEST_STEP = 0.02
 # A gap in the values suggests a jump if it is this share of their range.
 _WIDEST_GAP = 0.2
+# A smooth model that misses no run by this share of the gap has met no jump, only no run there.
+_LEAST_MISS = 0.4
 # The log likelihood that a jump or a pole must gain, for having been looked for.
 _PRICE = 6.0
 # Each side of a jump falls away from the other by this share of the jump, so that even a search
@@ -151,10 +153,13 @@ class Jump(OutputModel):
         return found
 
 
-def fit_jump(x: Array, y: Array, bounds: Array, to_beat: float) -> Jump | None:
+def fit_jump(
+    x: Array, y: Array, bounds: Array, to_beat: float, miss: float = np.inf
+) -> Jump | None:
     """Two sides that the widest gap in the values parts, if their score beats a smooth model's.
 
-    The gap is sought in the values, in their logarithms, and in what a plane leaves of them.
+    The gap is sought in the values, in their logarithms, and in what a plane leaves of them. `miss` is
+    the smooth model's worst, on a run that it had not seen.
     """
     a = np.column_stack([(x - bounds[0]) / (bounds[1] - bounds[0]), np.ones(len(x))])
     views = [y, *([np.log(y)] if y.min() > 0 else []), y - a @ np.linalg.lstsq(a, y)[0]]
@@ -167,6 +172,8 @@ def fit_jump(x: Array, y: Array, bounds: Array, to_beat: float) -> Jump | None:
     else:
         return None
     above = values > ranked[at]
+    if miss < _LEAST_MISS * abs(y[above].min() - y[~above].max()):
+        return None
     lower, upper = (_side(x[own], y[own], bounds, y) for own in (~above, above))
     if lower.score + upper.score - _PRICE < to_beat:
         return None

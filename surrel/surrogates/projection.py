@@ -12,7 +12,7 @@ from surrel.surrogates.output import Band, OutputModel
 # A shorter vector is taken as it is.
 _LEAST_SIZE = 8
 # The share of a vector's variance that is kept, in at most so many components.
-_KEPT, _MOST_COMPONENTS = 0.999, 100
+_KEPT, _MOST_COMPONENTS = 0.99999, 100
 # A vector as a whole weighs as much as this many single inputs.
 _WEIGHT, _REACH = 3.0, 3.5
 

@@ -72,7 +72,11 @@ def _field(findings: Findings, coupling: FieldCoupling, point: dict[str, float])
         legend(axes)
     else:
         dots = axes.scatter(
-            *points[:, wide].T, c=values, s=min(8000 / len(values), 120), marker="s"
+            points[:, wide[0]],
+            points[:, wide[1]],
+            c=values,
+            s=min(8000 / len(values), 120),
+            marker="s",
         )
         axes.set_ylabel("xyz"[wide[1]])
         figure.colorbar(dots, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=plain(name))
