@@ -1,0 +1,59 @@
+"""Responses that are not smooth, against references from plain sampling of the same functions."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import surrel
+from benchmarks.rough import problems, study
+
+
+def solve(name, folder, **surrogate):
+    _, problem, pf = problems()[name]
+    result = surrel.Study(**study(problem, str(folder), **{"tolerance": 0.15, **surrogate})).run()
+    return result, pf
+
+
+def assert_right(result, pf):
+    low, high = result.pf_interval
+    assert result.status == "converged"
+    assert abs(result.pf - pf) <= 0.75 * (high - low) < 0.3 * pf
+
+
+@pytest.mark.parametrize(
+    ("name", "said"), [("hole-remeshed", "scatters by"), ("joint-slip", "jumps")]
+)
+def test_it_converges_names_the_cause_and_is_saved(tmp_path, name, said):
+    result, pf = solve(name, tmp_path)
+    assert_right(result, pf)
+    assert said in " ".join(result.warnings)
+    surrel.save_surrogate(result.surrogate, tmp_path / "s.h5")
+    inputs = {each: result.runs[each] for each in result.surrogate.inputs}
+    loaded = surrel.load_surrogate(tmp_path / "s.h5").interval(inputs)["y"]
+    assert np.array(loaded) == pytest.approx(np.array(result.surrogate.interval(inputs)["y"]))
+
+
+def test_a_tolerance_out_of_reach_stops_early_with_a_forecast(tmp_path):
+    result, pf = solve("hole-remeshed", tmp_path, tolerance=0.02)
+    answer = result.analyses["reliability"]
+    assert result["solver_runs"]["new"] < 150 < 300 < answer.runs_forecast
+    assert "stopped early" in answer.warnings[0]
+    assert abs(answer.pf - pf) <= 0.75 * np.ptp(answer.pf_interval)
+
+
+def test_steps_are_found(tmp_path):
+    result = surrel.Study(
+        variables={"R": surrel.Lognormal(2, cov=0.1), "S": surrel.Lognormal(1, cov=0.2)},
+        solver=lambda R, S: np.floor(R / S / 0.05) * 0.05,
+        failure="y - 1.01", surrogate={"tolerance": 0.15}, folder=tmp_path,
+    ).run()  # fmt: skip
+    a, b = np.log1p([0.1**2, 0.2**2])
+    assert_right(result, stats.norm.cdf(np.log(1.05), np.log(2) + (b - a) / 2, np.sqrt(a + b)))
+    assert "steps of 0.05" in " ".join(result.warnings)
+
+
+@pytest.mark.needs("ccx")
+def test_the_members_of_a_set_spare_its_kinks(tmp_path):
+    result, pf = solve("ties-calculix", tmp_path)
+    assert_right(result, pf)
+    assert result["solver_runs"]["new"] < 40
