@@ -1,1 +1,1 @@
-"""Measurements of surrel. docs/benchmarks.md has the commands and the figures."""
+"""Measurements of surrel. docs/reference/benchmarks.md has the commands and the figures."""
