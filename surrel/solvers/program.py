@@ -1,7 +1,7 @@
 """What commands and CalculiX share: fill a folder, start a program in it, read what it leaves."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,11 @@ from surrel.solvers.settings import Reader, SolverSettings
 
 # Marks a folder whose program ended well, so that other readers may trust its files.
 FINISHED = ".finished"
+# By the key that chooses it: gives one number from a run's folder, or raises `RunFailed`.
+READERS: dict[str, Callable[[Reader, Path], float]] = {
+    "field": meshes.read_field,
+    "regex": readers.read_regex,
+}
 
 
 class ProgramSolver(Solver, ABC):
@@ -106,7 +111,7 @@ class ProgramSolver(Solver, ABC):
         """Run the program in its filled folder; raise RunFailed unless it ends well."""
 
     def read(self, reader: Reader, folder: Path) -> float:
-        return (meshes.read_field if reader.field else readers.read_regex)(reader, folder)
+        return next(read for key, read in READERS.items() if getattr(reader, key))(reader, folder)
 
     def read_all(self, folder: Path) -> tuple[Values, tuple[str, ...]]:
         """The outputs that have a reader, and the run's harmless warnings."""

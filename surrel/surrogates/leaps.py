@@ -158,8 +158,8 @@ def fit_jump(
 ) -> Jump | None:
     """Two sides that the widest gap in the values parts, if their score beats a smooth model's.
 
-    The gap is sought in the values, in their logarithms, and in what a plane leaves of them. `miss` is
-    the smooth model's worst, on a run that it had not seen.
+    The gap is sought in the values, in their logarithms, and in what a plane leaves of them.
+    `miss` is the smooth model's worst, on a run that it had not seen.
     """
     a = np.column_stack([(x - bounds[0]) / (bounds[1] - bounds[0]), np.ones(len(x))])
     views = [y, *([np.log(y)] if y.min() > 0 else []), y - a @ np.linalg.lstsq(a, y)[0]]

@@ -1,4 +1,4 @@
-"""A fitted surrogate as an HDF5 file of plain arrays. docs/python.md describes the layout."""
+"""A fitted surrogate as an HDF5 file of plain arrays. docs/reference/cache.md has the layout."""
 
 import inspect
 from dataclasses import asdict
