@@ -11,7 +11,9 @@ from scipy.stats import norm
 import surrel
 from surrel.study.shipped import copy_shipped, shipped_titles
 
-NEEDS = {"calculix": "ccx", "opensees": "openseespy", "skfem": "skfem", "gmsh": "gmsh"}
+# It takes a minute, so the tests only check it.
+LONG = "corroded-cantilever"
+NEEDS = {"calculix": "ccx", "girder": "ccx", "opensees": "openseespy", "skfem": "skfem", "gmsh": "gmsh"}
 
 
 def case(name):
@@ -26,7 +28,7 @@ def lookup(result, key):
     return result
 
 
-@pytest.mark.parametrize("name", [*map(case, shipped_titles())])
+@pytest.mark.parametrize("name", [*map(case, sorted(shipped_titles().keys() - {LONG}))])
 def test_expected_values(name, tmp_path):
     path = copy_shipped(name, tmp_path / "études 1")[0]
     expected = re.findall(r"# expect (\S+) (\S+) (\S+)", path.read_text("utf-8"))
@@ -41,6 +43,15 @@ def test_expected_values(name, tmp_path):
             [each["analyses"]["reliability"]["pf"] for each in result["sweep"]], (8, 4)
         )
         assert np.all(np.diff(curves, axis=0) > 0) and np.all(np.diff(curves, axis=1) > 0)
+
+
+@pytest.mark.needs("ccx")
+def test_a_field_gives_each_element_of_a_deck_its_own_value(tmp_path):
+    study = surrel.load(copy_shipped(LONG, tmp_path)[0])
+    depths = {f"depth[{i}]": [120, 100 if i < 3 else 120] for i in range(10)}
+    whole, thinned = study.campaign(points={"q": [6, 6], **depths})["tip"]
+    # The first 30% of a cantilever gives 1 - 0.7^4 of its deflection.
+    assert thinned / whole == pytest.approx(1 + (1.2**3 - 1) * (1 - 0.7**4), rel=0.02)
 
 
 def least_area():
