@@ -6,10 +6,10 @@ Python's own parser is not used: `lambda` must be an ordinary name, and nothing 
 import re
 from collections.abc import Callable, Mapping
 from functools import reduce
+from importlib import import_module
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
-from scipy import special
 
 from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
@@ -29,6 +29,11 @@ def _strict(test: Operation) -> Operation:
 
 def _where(condition: Array, yes: Array, no: Array) -> Array:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))
+
+
+def _special(name: str) -> Operation:
+    """SciPy is imported on first use, as workers must start fast."""
+    return lambda x: getattr(import_module("scipy.special"), name)(x)
 
 
 def _interpolated(x: Array, *table: Array) -> Any:
@@ -57,10 +62,10 @@ _FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     "sum": (lambda *terms: reduce(np.add, terms), None),
     "mean": (lambda *terms: reduce(np.add, terms) / len(terms), None),
     "where": (_where, 3),
-    "normcdf": (special.ndtr, 1),
-    "norminv": (special.ndtri, 1),
-    "erf": (special.erf, 1),
-    "gamma": (special.gamma, 1),
+    "normcdf": (_special("ndtr"), 1),
+    "norminv": (_special("ndtri"), 1),
+    "erf": (_special("erf"), 1),
+    "gamma": (_special("gamma"), 1),
     "interp": (_interpolated, None),
 }
 # With one argument, these take a vector.
