@@ -47,12 +47,10 @@ def verdict(findings: Findings) -> Banner | None:
         return Banner("good", f"Meets the target{among}", f"{found} lies wholly within it.")
     if result.verdict == MISSES:
         return Banner("bad", f"Misses the target{among}", f"{found} lies wholly beyond it.")
-    why = "reaches to both sides of it, or holds an approximation's unknown error."
-    return Banner(
-        "caution",
-        f"Undecided{among}",
-        f"{found} {why if answer.converged else 'has failed a check.'}",
-    )
+    why = "reaches to both sides of it." if answer.converged else "has failed a check."
+    if answer.converged and target.analysis.estimator.approximation:
+        why = "leaves out the method's own error, which could turn the verdict."
+    return Banner("caution", f"Undecided{among}", f"{found} {why}")
 
 
 def convergence(result: Outcome) -> Banner:

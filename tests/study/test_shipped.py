@@ -13,7 +13,13 @@ from surrel.study.shipped import copy_shipped, shipped_titles
 
 # It takes a minute, so the tests only check it.
 LONG = "corroded-cantilever"
-NEEDS = {"calculix": "ccx", "girder": "ccx", "opensees": "openseespy", "skfem": "skfem", "gmsh": "gmsh"}
+NEEDS = {
+    "calculix": "ccx",
+    "girder": "ccx",
+    "opensees": "openseespy",
+    "skfem": "skfem",
+    "gmsh": "gmsh",
+}
 
 
 def case(name):
