@@ -34,7 +34,7 @@ PastStep = tuple[int, float, float, float]
 # So many failed runs beside a good one mean that the solver itself is down.
 _CONTROLS = 3
 # One more run hardly changes a fit of many, so a step adds one run for every so many made.
-_STEPS, _AUDITED_STEPS = 20, 7
+_STEPS, _AUDITED_STEPS = 30, 7
 # With more inputs than this, the first design has fewer runs than inputs.
 _MOST_FIRST_RUNS = 44
 
