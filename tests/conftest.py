@@ -14,6 +14,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(name): needs this program or Python module")
+    config.addinivalue_line("markers", "long: too slow for every change; run with -m long")
     config.addinivalue_line("markers", "oldest: CI also runs it on the oldest allowed versions")
 
 

@@ -8,6 +8,7 @@ from surrel.expressions.graph import Graph
 from surrel.expressions.intervals import RANGES, apply, point, slope
 
 BINARY = {*"+-*/<>", "<=", ">=", "==", "!=", "and", "or", "min", "max", "pow", "hypot", "arctan2"}
+BINARY |= {"least", "greatest", "sum", "mean"}
 
 
 def test_every_operation_of_a_formula_has_a_range():
@@ -22,10 +23,19 @@ def test_every_operation_of_a_formula_has_a_range():
 )
 @np.errstate(all="ignore")
 def test_ranges_and_slopes_enclose(name, exponent):
-    generator, arity = np.random.default_rng(0), 3 if name == "where" else 1 + (name in BINARY)
+    generator, arity = (
+        np.random.default_rng(0),
+        {"where": 3, "interp": 7}.get(name, 1 + (name in BINARY)),
+    )
     lows = (generator.normal(0, 2, (arity, 4000)) * 4).round() / 4 + 0.0
     widths = generator.choice([0, 0.01, 0.25, 2], lows.shape)
+    if name == "norminv":
+        lows, widths = (lows + 4) / 8, widths / 8
+    if name == "interp":  # its x values must be fixed, and rise
+        lows[1::2], widths[1::2] = [[-2], [0], [1]], 0
     boxes = list(zip(lows, lows + widths, strict=True))
+    if name == "interp":
+        boxes[1::2] = map(point, lows[1::2])
     first, second = (
         list(lows + widths * np.clip(generator.uniform(-0.2, 1.2, lows.shape), 0, 1)) for _ in "ab"
     )

@@ -21,7 +21,8 @@ def assert_right(result, pf):
 
 
 @pytest.mark.parametrize(
-    ("name", "said"), [("hole-remeshed", "scatters by"), ("joint-slip", "jumps")]
+    ("name", "said"),
+    [("hole-remeshed", "scatters by"), pytest.param("joint-slip", "jumps", marks=pytest.mark.long)],
 )
 def test_it_converges_names_the_cause_and_is_saved(tmp_path, name, said):
     result, pf = solve(name, tmp_path)
@@ -39,6 +40,16 @@ def test_a_tolerance_out_of_reach_stops_early_with_a_forecast(tmp_path):
     assert result["solver_runs"]["new"] < 150 < 300 < answer.runs_forecast
     assert "stopped early" in answer.warnings[0]
     assert abs(answer.pf - pf) <= 0.75 * np.ptp(answer.pf_interval)
+
+
+def test_a_pass_or_fail_output(tmp_path):
+    result = surrel.Study(
+        variables={"R": surrel.Normal(10, 1), "S": surrel.Normal(6, 1)},
+        solver=lambda R, S: float(R > S),
+        failure="y - 0.5", surrogate={"tolerance": 0.15}, folder=tmp_path,
+    ).run()  # fmt: skip
+    assert_right(result, stats.norm.sf(4 / 2**0.5))
+    assert "jumps by about 1" in " ".join(result.warnings)
 
 
 def test_steps_are_found(tmp_path):

@@ -33,7 +33,7 @@ def marked(axes, label):
         ("modes", "boundary inputs shares modes"),
         ("models", "boundary inputs shares if-known models pf-cuts"),
         ("possibility", "boundary inputs if-known g-cuts eta"),
-        ("optimum", "optimum boundary inputs shares"),
+        ("optimum", "optimum optimum:pf boundary inputs shares"),
         ("swept optimum", "sweep:optimum sweep boundary inputs shares"),
         ("calibration", "constants"),
         ("solver calibration", "boundary inputs leave-one-out shares constants"),

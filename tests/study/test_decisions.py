@@ -64,6 +64,7 @@ def test_least_strength(run, method, solver):
     assert 0.95e-3 < result["optimum"]["analyses"]["reliability"]["pf"] <= 1e-3
 
 
+@pytest.mark.long
 def test_limits_on_modes_with_an_objective_from_the_solver(run):
     result = run(
         variables={"a": 4, "b": 4, "x": norm(), "z": norm()},

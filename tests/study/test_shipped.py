@@ -11,11 +11,11 @@ from scipy.stats import norm
 import surrel
 from surrel.study.shipped import copy_shipped, shipped_titles
 
-# It takes a minute, so the tests only check it.
-LONG = "corroded-cantilever"
+LONG = ("corroded", "-sweep", "-sizing", "truss", "lu-yue-str", "calculix-fuzzy-state")
 NEEDS = {
     "calculix": "ccx",
     "girder": "ccx",
+    "corroded": "ccx",
     "opensees": "openseespy",
     "skfem": "skfem",
     "gmsh": "gmsh",
@@ -23,9 +23,8 @@ NEEDS = {
 
 
 def case(name):
-    return pytest.param(
-        name, marks=[pytest.mark.needs(need) for word, need in NEEDS.items() if word in name]
-    )
+    marks = [pytest.mark.needs(need) for word, need in NEEDS.items() if word in name]
+    return pytest.param(name, marks=marks + [pytest.mark.long] * any(w in name for w in LONG))
 
 
 def lookup(result, key):
@@ -34,7 +33,7 @@ def lookup(result, key):
     return result
 
 
-@pytest.mark.parametrize("name", [*map(case, sorted(shipped_titles().keys() - {LONG}))])
+@pytest.mark.parametrize("name", [*map(case, shipped_titles())])
 def test_expected_values(name, tmp_path):
     path = copy_shipped(name, tmp_path / "études 1")[0]
     expected = re.findall(r"# expect (\S+) (\S+) (\S+)", path.read_text("utf-8"))
@@ -53,7 +52,7 @@ def test_expected_values(name, tmp_path):
 
 @pytest.mark.needs("ccx")
 def test_a_field_gives_each_element_of_a_deck_its_own_value(tmp_path):
-    study = surrel.load(copy_shipped(LONG, tmp_path)[0])
+    study = surrel.load(copy_shipped("corroded-cantilever", tmp_path)[0])
     depths = {f"depth[{i}]": [120, 100 if i < 3 else 120] for i in range(10)}
     whole, thinned = study.campaign(points={"q": [6, 6], **depths})["tip"]
     # The first 30% of a cantilever gives 1 - 0.7^4 of its deflection.

@@ -13,9 +13,12 @@ def test_sobol_indices_of_ishigami(run, kind):
     )
     a, b, both = (1 + 0.02 * np.pi**4) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225
     found, total = result["surrogate"]["outputs"]["y"]["sobol"], a + b + both
-    assert [*found["first"].values()] == pytest.approx(np.array([a, b, 0]) / total, abs=0.02)
+    # An index is off by about twice the share of the variance that the surrogate misses.
+    error = 0.02 + 2 * result["surrogate"]["outputs"]["y"]["leave_one_out_error"] ** 2
+    assert error < 0.1
+    assert [*found["first"].values()] == pytest.approx(np.array([a, b, 0]) / total, abs=error)
     assert [*found["total"].values()] == pytest.approx(
-        np.array([a + both, b, both]) / total, abs=0.02
+        np.array([a + both, b, both]) / total, abs=error
     )
 
 

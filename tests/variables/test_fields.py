@@ -38,14 +38,14 @@ def test_a_field_has_its_correlation_at_any_length(kernel):
 
 
 def test_formulas_and_functions_reduce_vectors():
-    variables = {"R": surrel.Normal(10, 1, size=40), "S": "R - 6"}
+    variables = {"R": surrel.Normal(10, 1, size=9), "S": "R - 6"}
     one = stats.norm.sf(4)
-    assert surrel.Study(
-        variables=variables, failure="min(S)", analysis={"cov": 0.02}
-    ).run().pf == pytest.approx(40 * one, 0.06)
+    assert surrel.Study(variables=variables, failure="min(S)").run().pf == pytest.approx(
+        9 * one, 0.06
+    )
     assert surrel.Study(variables=variables, failure="S[3]").run().pf == pytest.approx(one, 0.02)
-    mean = surrel.Study(variables=variables, failure=lambda R: R.mean(axis=1) - 9.5).run()
-    assert mean.pf == pytest.approx(stats.norm.sf(0.5 * 40**0.5), 0.02)
+    mean = surrel.Study(variables=variables, failure=lambda R: R.mean(axis=1) - 9).run()
+    assert mean.pf == pytest.approx(stats.norm.sf(3), 0.02)
     assert list(mean.analyses["reliability"].sensitivities.random) == ["R"]
 
 

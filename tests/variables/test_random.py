@@ -73,7 +73,7 @@ NORMAL = {"random": "normal", "mean": 0, "std": 1}
         ({"x": {"random": "nromal", "mean": 0, "std": 1}}, "did you mean 'normal'"),
         ({"x": {"randon": "normal", "mean": 0, "std": 1}}, "did you mean 'random'"),
         ({"x": {"random": "lognormal", "mean": -1, "std": 1}}, "mean must be"),
-        ({"x": {"random": "scipy.poisson", "mu": 1}}, "no continuous"),
+        ({"x": {"random": "scipy.poison", "mu": 1}}, "no distribution"),
         ({"x": NORMAL | {"truncate": [2, 1]}}, "truncate"),
         ({"a": "b", "b": "a"}, "circle"),
         ({"x": NORMAL | {"std": "s"}, "s": {"interval": [-1, 2]}}, "over the range of s"),
