@@ -44,6 +44,7 @@ class InterferenceAnswer(Answer):
 
 class Interference(Model):
     name = "interference"
+    gives_verdict = False
     meaning = (
         "One minus the overlap of the fuzzy side's membership with the random side's density. It "
         "is not a probability of survival."

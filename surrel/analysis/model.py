@@ -100,6 +100,8 @@ class Model:
     it can take. With "time", it also takes observations where no input is imprecise."""
     measure: str | None = None
     """The name of the figure that a limit caps, such as "pf"; None if it has no single one."""
+    gives_verdict = True
+    """False if its figure says too little about safety to be held against a target."""
 
     def answer(self, question: Question) -> Answer:
         """The result of the analysis."""

@@ -58,6 +58,11 @@ class Target:
         self.analysis = analyses[self.name]
         self.cap = float(ndtr(-spec.beta)) if spec.beta else spec.pf or spec.possibility or 0.0
         model = self.analysis.definition
+        if not model.gives_verdict:
+            raise InputError(
+                f"analysis: the {model.name} model of '{self.name}' gives no probability of "
+                "failure; name an analysis with another model"
+            )
         if (model.measure == "possibility") != (spec.possibility is not None):
             wanted = "possibility" if model.measure == "possibility" else "beta or pf"
             raise InputError(

@@ -126,6 +126,11 @@ PAIR = {"variables": ["x", "y"], "copula": "gumbel", "tau": 0.5}
         (NORMAL, {"dependence": [PAIR, PAIR]}, "dependence.1: 'x' is in dependence.0"),
         (NORMAL, {"dependence": [PAIR | {"tau": -0.2}]}, "dependence.0: tau"),
         (NORMAL, {"target": {"possibility": 0.1}}, "target: .* give beta or pf"),
+        (
+            NORMAL,
+            {"target": {"pf": 0.1}, "analysis": {"model": "interference"}},
+            "target: analysis",
+        ),
         (NORMAL | {"renewed": True}, {}, r"add \[time\]"),
     ],
 )
