@@ -1,12 +1,15 @@
 """Importance sampling from an adapted mixture, in independent quasi-random replicates."""
 
+import contextlib
+
 import numpy as np
 from scipy.special import stdtrit
 
+from surrel.estimators.design_point import SearchError, find_design_point
 from surrel.estimators.event import UNDEFINED, Estimate, Event, Options, no_failure, sampled
-from surrel.estimators.proposal import bounded_size, search
+from surrel.estimators.proposal import MANY, Proposal, bounded_size, search
 
-_REPLICATES = 16
+_REPLICATES, _POLISHED = 16, 2
 
 
 def importance(event: Event, options: Options) -> Estimate:
@@ -19,9 +22,12 @@ def importance(event: Event, options: Options) -> Estimate:
     size = min(bounded_size(size, event.dimension), 2 ** max(int(np.log2(budget / 24)), 3))
     pilot = size * (1 if event.expensive or event.cost > 8 else 2) * (1 + event.dimension // 25)
     found = search(event.margin, event.dimension, pilot, generator)
+    proposal = found.proposal
+    if event.dimension > MANY and not event.expensive:
+        proposal = _sharpened(proposal, event)
     sums, undefined = list[float](), list[float]()
     while len(sums) < 4 or found.samples + size * (len(sums) + 1) <= budget:
-        u, weights = found.proposal.draw(size, generator)
+        u, weights = proposal.draw(size, generator)
         margin = event.margin(u)
         sums.append(_probability(weights, margin < 0))
         undefined.append(_probability(weights, margin == UNDEFINED))
@@ -36,6 +42,20 @@ def importance(event: Event, options: Options) -> Estimate:
     half = float(stdtrit(len(sums) - 1, 0.975)) * error
     interval = pf - half, pf + half
     return sampled("importance", pf, interval, error, samples, float(np.mean(undefined)), options)
+
+
+def _sharpened(proposal: Proposal, event: Event) -> Proposal:
+    """With the design points of its main centres: in many dimensions, slopes place them better."""
+    points = []
+    for row in np.argsort(-proposal.shares)[:_POLISHED]:
+        with contextlib.suppress(SearchError):
+            if proposal.centres[row].any():
+                points.append(find_design_point(event, proposal.centres[row]).u)
+    if not points:
+        return proposal
+    shares = np.r_[np.full(len(points), 0.7 / len(points)), 0.3 * proposal.shares]
+    scales = np.r_[np.ones(len(points)), proposal.scales]
+    return Proposal(np.vstack([points, proposal.centres]), scales, shares)
 
 
 def _probability(weights: np.ndarray, inside: np.ndarray) -> float:

@@ -16,7 +16,7 @@ _MAX_ROUNDS = 24
 _MAX_CENTRES = 16
 _MOST_CELLS = 2**21
 # Beyond this many dimensions, most coordinates of a centre are only noise.
-_MANY = 40
+MANY = 40
 
 
 def bounded_size(size: int, dimension: int) -> int:
@@ -147,7 +147,7 @@ def _fitted(u: Array, weights: Array, generator: np.random.Generator) -> Proposa
     offsets = centres - weights @ u
     noise = max(dimension - 2, 0) * (members**2).sum(axis=1)
     centres -= offsets * np.minimum(noise / ((offsets**2).sum(axis=1) + 1e-12), 0.8)[:, None]
-    if dimension > _MANY:
+    if dimension > MANY:
         common = weights @ u
         centres -= common * np.minimum(2 / (effective * common**2 + 1e-12), 1) ** 2
     radial = float(np.sqrt(max(weights @ (u**2).mean(axis=1), 1.0)))
