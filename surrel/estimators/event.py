@@ -7,6 +7,7 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed, complaints, merged
+from surrel.errors import InputError
 
 MarginFunction = Callable[[Array], Array]
 Z95 = 1.959964
@@ -63,7 +64,7 @@ class Options:
 
     def budget(self, event: Event, work: float) -> int:
         """How many samples may be drawn, by default as many as cost `work`."""
-        return self.max_samples or int(max(work / event.cost, 2**18))
+        return self.max_samples or int(max(work / event.cost / (1 + event.dimension // 40), 2**18))
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,11 @@ class Estimator:
             return self.run(event, options)
         watched = Nearest(event.margin)
         found = self.run(replace(event, margin=watched), options)
+        if not isinstance(found, Estimate):
+            raise InputError(
+                f"method: {self.name} returned {found!r:.40}; return an Estimate, as "
+                "surrel.extending.sampled makes one"
+            )
         return replace(found, nearest=watched.u)
 
 

@@ -20,6 +20,9 @@ from surrel.files.text import read_text
 from surrel.schema import located
 
 MAX_BYTES = 64 * 2**20
+# A thousands comma would be followed by three digits.
+_ONE_NUMBER = re.compile(r"-?\d+(,(?!\d{3}$)\d+)?")
+_MARKED_NUMBER = re.compile(r"[<>~≈]?\s*[-+]?\d[\d.,]*\s*\S{1,6}")
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,23 @@ class DataTable:
 
 def read_table(path: str | Path, required: Sequence[str] = ()) -> DataTable:
     """Read a CSV file of at most 64 MB, whose header (if `required`) has those names."""
+    return _parsed(read_text(path, MAX_BYTES), path, required)
+
+
+def read_column(path: Path, name: str) -> Array:
+    """The numbers under `name`, or else in the file's only column of numbers."""
     text = read_text(path, MAX_BYTES)
+    first, *rest = [*filter(None, map(str.strip, text.splitlines()))] or [""]
+    # Under a header of one cell, a comma can only be a decimal one.
+    if not re.search(r"[,;\t]|^[-+\d]", first) and all(map(_ONE_NUMBER.fullmatch, rest)):
+        text = text.replace(",", ".")
+    table = _parsed(text, path, ())
+    if not table.has(name) and sum(any(map(is_number, each)) for each in table.columns) > 1:
+        raise InputError(f"{path}: several columns hold numbers; call the one to use '{name}'")
+    return table.matrix([name])[:, 0]
+
+
+def _parsed(text: str, path: str | Path, required: Sequence[str]) -> DataTable:
     with located(str(path)):
         delimiter, rows = layout.split(text)
         header, body = _divide(rows, required)
@@ -152,6 +171,12 @@ def _divide(rows: list[Row], required: Sequence[str]) -> tuple[Row, list[Row]]:
         at, start = layout.guessed_header(rows) if rows else (None, 0)
     if not (body := rows[start:]):
         raise InputError("there are no rows of numbers; add some below the header")
+    for row in rows[:start][-1:] if not required and body[0].filled == 1 else ():
+        if row.filled == 1 and _MARKED_NUMBER.fullmatch(row.cells[0]):
+            raise InputError(
+                f"line {row.line}: '{row.cells[0]}' may be a value or a heading; make it a plain "
+                "number, or start a heading with a word"
+            )
     if at is None:
         _refuse_split_decimals(rows[:start], body)
         return Row(0, []), body

@@ -4,6 +4,7 @@ One more variable turns the readings' likelihood into such an event (Straub 2011
 squared misses, in standard deviations, lies below twice an exponential variable.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -45,6 +46,8 @@ class ObservedTable(Table):
             raise ValueError("give either holds, or measured with value and std")
         if self.std is not None and self.std <= 0:
             raise ValueError("std: no reading is exact; give its error, which must be above 0")
+        if self.holds and re.search(r"(?<![<>=!])=(?!=)", self.holds):
+            raise ValueError("holds: compare with > or <; for a reading, use measured")
         return self
 
 
@@ -97,9 +100,9 @@ class Observed:
                 )
 
             with located(key):
+                program = [each for step in formula.program for each in frozen(step)]
                 if spec.step is not None and time not in variables.sources(formula.names()):
                     raise InputError("step: the formula does not depend on time; remove it")
-                program = [each for step in formula.program for each in frozen(step)]
                 if spec.measured:
                     program += [
                         float(spec.value or 0),

@@ -155,7 +155,8 @@ class Solver:
         if not isinstance(returned, Mapping):
             if len(self.outputs) > 1:
                 return Outcome(reason=f"expected a value for each of {', '.join(self.outputs)}, "
-                               f"by name, but got {returned!r:.60}")  # fmt: skip
+                               f"by name, but got {returned!r:.60}; is one of those a misspelt "
+                               "variable?")  # fmt: skip
             returned = {self.outputs[0]: returned}
         try:
             values = {name: self._checked(name, returned) for name in self.outputs}

@@ -165,6 +165,11 @@ class StudyTable(Table):
             return {DEFAULT_ANALYSIS: tables} if unnamed else tables
         return tables
 
+    @field_validator("dependence", mode="before")
+    @classmethod
+    def _listed(cls, tables: Any) -> Any:
+        return [tables] if isinstance(tables, Mapping | DependenceTable) else tables
+
     @field_validator("variables")
     @classmethod
     def _no_stray_key(cls, variables: dict[str, Any]) -> dict[str, Any]:

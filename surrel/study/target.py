@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 from scipy.special import ndtr
 
 from surrel.analysis.answers import Answer
@@ -42,6 +42,13 @@ class TargetTable(Table):
     """The analysis that decides; the first by default."""
     stop: Literal["tolerance", "decided"] = "tolerance"
     """With "decided", runs are made only until the verdict is safe."""
+
+    @field_validator("pf", mode="before")
+    @classmethod
+    def _no_index(cls, pf: object) -> object:
+        if isinstance(pf, int | float) and pf >= 0.5:
+            raise ValueError("this is the most pf, such as 1e-4; for a reliability index, use beta")
+        return pf
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:

@@ -14,7 +14,7 @@ from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
 from surrel.expressions.graph import Graph
 from surrel.expressions.vectors import Sizes, elements, scalar, vector_of, written_out
-from surrel.files.tables import read_table
+from surrel.files.tables import read_column, read_table
 from surrel.schema import located
 from surrel.variables import fuzzy, laws, marginals, tables
 from surrel.variables.fuzzy import Fuzzy, Imprecise
@@ -68,11 +68,11 @@ class Definition:
             with located(key):
                 if isinstance(value, tables.VariableTable):
                     self._prepare(value, folder)
+                elif key == "data" and isinstance(value, str) and hasattr(spec, "random"):
+                    self._tables[value] = read_column(folder / value, "value"), []
                 elif key in ("data", "evidence") and isinstance(value, str):
-                    table, columns = read_table(folder / value), ["lo", "hi", "mass"]
-                    columns = (
-                        ["value"] if hasattr(spec, "random") else columns[: 2 + (key != "data")]
-                    )
+                    table = read_table(folder / value)
+                    columns = ("lo", "hi") if key == "data" else ("lo", "hi", "mass")
                     rows = [f"{value} line {line}" for line in table.lines]
                     self._tables[value] = table.matrix(columns), rows
                 elif key not in ("unit", "description", "random", "fuzzy"):
@@ -220,7 +220,7 @@ class Definition:
             )
         assert isinstance(spec, tables.RandomTable)
         if isinstance(spec.data, str):
-            return laws.predictive(spec.random, [*self._tables[spec.data][0][:, 0]], check)
+            return laws.predictive(spec.random, [*self._tables[spec.data][0]], check)
         if spec.data is not None:
             return laws.predictive(spec.random, self.evaluate(spec.data, values), check)
         written = {key: getattr(spec, key) for key in _MOMENT_KEYS}

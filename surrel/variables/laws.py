@@ -176,5 +176,5 @@ def spread_of(marginal: Marginal) -> tuple[float, float]:
     settled = np.isclose(
         found[0], found[1], 1e-3, 1e-3 * np.ptp(marginal.at(np.array([-1.0, 1.0])))
     )
-    mean, std = np.where(settled, found[1], np.inf)
+    mean, std = np.where(settled & settled[0], found[1], np.inf)
     return float(mean), float(std)

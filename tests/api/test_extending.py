@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from scipy.stats import norm
 
+import surrel
 import surrel as sr
 from tests.api import own_parts
 
@@ -68,3 +69,10 @@ def test_own_parts_from_python_in_an_optimisation(run):
 def test_a_wrong_part_is_named(study, old, new, message):
     status, _, error = study(STUDY.replace(old, new))
     assert status == 2 and re.search(message, error)
+
+
+def test_an_estimator_must_return_an_estimate(run):
+    with pytest.raises(surrel.InputError, match="return an Estimate"):
+        run(
+            variables={"x": surrel.Normal(0, 1)}, failure="x", analysis={"method": lambda e, o: 0.5}
+        )

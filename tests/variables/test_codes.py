@@ -48,6 +48,17 @@ def test_few_tests_give_students_t(tmp_path, text):
     assert spread_of(found)[1] == np.inf
 
 
+def test_a_file_of_tests_loses_no_value(tmp_path):
+    def median(text):
+        (tmp_path / "t.csv").write_text(text)
+        return law(tmp_path, random="normal", data="t.csv").at(0.0)
+
+    assert median("fc (MPa)\n31,5\n35\n29,5") == median("core;value\n1;31,5\n2;35\n3;29,5") == 32
+    for first in ("fc\n21.2*", "21.2 MPa", "fc\n<21"):
+        with pytest.raises(surrel.InputError, match="may be a value"):
+            median(f"{first}\n35.5\n29.8\n33.1")
+
+
 def test_discrete_laws():
     listed = law(random="discrete", values=[4, 2, 3], weights=[0.9, 0.01, 0.09])
     assert list(listed.at(stats.norm.ppf([0.005, 0.05, 0.5]))) == [2, 3, 4]
