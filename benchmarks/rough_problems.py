@@ -72,6 +72,10 @@ def wall(gamma: Any, phi: Any, q: Any, b: Any) -> Any:
     return 1.0 * (thrust > 48 * b**2)
 
 
+def tank(weight: Any, head: Any, grip: Any) -> Any:
+    return 1.0 * (weight + 20 * grip * np.sqrt(np.abs(head)) > 300 * head)
+
+
 def bolts(**x: Any) -> Any:
     shares = np.array([[0.5, 0.3, 0.1], [0.3, 0.5, 0.1], [0.1, 0.4, 0.4], [0.1, 0.1, 0.7]])
     return (stacked(x, "r") / (stacked(x, "f") @ shares.T)).min(axis=-1)
@@ -113,6 +117,12 @@ TUNING = {
          "k": log(150, 0.15)},
         "1.9 - y", slip, {"mu": "low"},
     ),
+    "wall-overturns": Rough(
+        "pass or fail",
+        {"gamma": law("normal", 19, 0.05), "phi": log(32, 0.08), "q": triangle(5, 10, 20),
+         "b": law("normal", 1.8, 0.03)},
+        "0.5 - y", wall, {"q": "high"},
+    ),
     "support-moments": Rough(
         "kinks",
         {**{f"q{j}": law("gumbel", 1, 0.2) for j in range(5)},
@@ -153,11 +163,11 @@ HELD_OUT = {
         "y - 1", lambda Mp, H, P, tilt: np.floor(20 * Mp / (H + 4 * P * tilt)) / 20,
         {"tilt": "high"},
     ),
-    "wall-overturns": Rough(
+    "tank-floats": Rough(
         "pass or fail",
-        {"gamma": law("normal", 19, 0.05), "phi": log(32, 0.08), "q": triangle(5, 10, 20),
-         "b": law("normal", 1.8, 0.03)},
-        "0.5 - y", wall, {"q": "high"},
+        {"weight": law("normal", 900, 0.05), "head": law("gumbel", 2.4, 0.12),
+         "grip": triangle(4, 9, 12)},
+        "y - 0.5", tank, {"grip": "low"},
     ),
     "bolt-group": Rough(
         "kinks",
