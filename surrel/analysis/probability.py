@@ -39,11 +39,11 @@ class ProbabilityModel(Model):
         """pf, and the event of which it is the probability."""
         return question.probability(reduction := self.reduce(question)), reduction
 
-    def quick(self, question: Question) -> float:
+    def quick(self, question: Question, size: int = 1024) -> float:
         """pf to a few per cent, with no check and no solver run."""
         question = replace(question, brief=True)
         responses, seed = question.oracle.responses(), question.options.seed
-        return quick_pf(question.problem, self.reduce(question), responses, seed)
+        return quick_pf(question.problem, self.reduce(question), responses, seed, size)
 
     def answer(self, question: Question) -> Answer:
         estimate, reduction = self.estimate(question)
@@ -89,7 +89,7 @@ class ProbabilityModel(Model):
             first = first_failures(margin, 2 * conditions.lives_count(responses), seed)
             answer = replace(answer, over_time=_over_time(first * answer.pf / (first.sum() or 1)))
         measure = sensitivities.one_by_one(
-            problem, lambda case: self.quick(replace(question, problem=case))
+            problem, lambda case: self.quick(replace(question, problem=case), 4096)
         )
         known = sensitivities.if_known(problem, measure, answer.pf or 0.0)
         return replace(answer, sensitivities=replace(answer.sensitivities, imprecise=known))

@@ -31,17 +31,22 @@ class TimeTable(Table):
 class Lives:
     """Weighted failures at one step up to `horizon`, each with the rest of its life drawn too."""
 
-    def __init__(self, margin: Margin, horizon: int, count: int, seed: int) -> None:
-        """About `count` of them, from where `margin` fails."""
+    def __init__(
+        self, margin: Margin, horizon: int, count: int, seed: int, guide: Margin | None = None
+    ) -> None:
+        """About `count` of them, from where `margin` fails. A `guide` places the samples."""
         problem, names = margin.problem, margin.reduction.names
         self.steps, self.horizon, self._seed = problem.steps, horizon, seed
         self._time = names.index(str(problem.time))
         self._renewed = [names.index(name) for name in problem.variables.renewed]
         generator = np.random.default_rng([seed, horizon])
-        found = search(lambda u: margin(self._early(u)), len(names), min(count, 2048), generator)
+        found = search(
+            lambda u: (guide or margin)(self._early(u)), len(names), min(count, 2048), generator
+        )
         u, weights = found.proposal.draw(bounded_size(4 * count, len(names)), generator)
         failed = margin(u := self._early(u)) < 0
         self.u, self.weights = u[failed], horizon * weights[failed]
+        self._failed = failed
 
     def _early(self, u: Array) -> Array:
         u, share = u.copy(), self.horizon / self.steps
@@ -57,7 +62,9 @@ class Lives:
         for step in range(self.horizon if len(own) else 0):
             u = self.u.copy()
             u[:, self._time] = ndtri((step + 0.5) / self.steps)
-            u[:, self._renewed] = generator.standard_normal((len(u), len(self._renewed)))
+            u[:, self._renewed] = generator.standard_normal(
+                (len(self._failed), len(self._renewed))
+            )[self._failed]
             u[own == step] = self.u[own == step]
             values = margin(u)
             counts += values < 0

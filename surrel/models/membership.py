@@ -25,7 +25,9 @@ _CANDIDATES = 24
 # Failure is blurred over this many standard deviations, so that pf on a sample has a slope.
 _BLUR = 0.03
 # In a quick pass and in a thorough one: the points of a scan, its rounds, and its sample size.
-_EFFORTS, _NOISE = ((2, 1, 256), (5, 3, 512)), 0.02
+_EFFORTS, _NOISE = ((2, 1, 256), (5, 3, 1024)), 0.02
+# A gain in log pf that no noise explains.
+_CLEAR = 0.8
 
 
 class End(NamedTuple):
@@ -110,11 +112,25 @@ class ConditionalEnds(CutEnds):
         count, zooms, size = _EFFORTS[0] if corner else self._effort
 
         @cache
-        def merit(values: tuple[float, ...]) -> float:
-            held = classical(self._asked, dict(zip(cuts, values, strict=True)))
-            return sense * float(
-                np.log(quick_pf(self._asked, held, self.responses, self.seed, size) + 1e-300)
+        def merit(values: tuple[float, ...], like: tuple[float, ...]) -> float:
+            held, guide = (
+                classical(self._asked, dict(zip(cuts, e, strict=True))) for e in (values, like)
             )
+            pf = quick_pf(
+                self._asked,
+                held,
+                self.responses,
+                self.seed,
+                size,
+                guide if like != values else None,
+            )
+            return sense * float(np.log(pf + 1e-300))
+
+        def gain(trial: dict[str, float]) -> float:
+            new, old = (tuple(each[name] for name in cuts) for each in (trial, best))
+            apart = merit(new, new) - merit(old, old)
+            # A close call is made on one sample for both.
+            return apart if abs(apart) > _CLEAR else merit(new, old) - merit(old, old)
 
         for zoom in range(zooms):
             for name, (lower, upper) in cuts.items():
@@ -126,11 +142,8 @@ class ConditionalEnds(CutEnds):
                 )
                 # A corner gives way only to a gain beyond the noise, or to another corner.
                 for spot in np.clip(spots, lower, upper).tolist():
-                    trial, noise = best | {name: spot}, _NOISE * (lower < spot < upper)
-                    if (
-                        merit(tuple(map(trial.get, cuts)))
-                        > merit(tuple(map(best.get, cuts))) + noise
-                    ):
+                    trial, inside = best | {name: spot}, lower < spot < upper
+                    if gain(trial) > (_CLEAR / 5 if corner else _NOISE * inside):
                         best = trial
         if all(best[name] in cut and cut[0] < cut[1] for name, cut in cuts.items()):
             self._corners[sense] = {name: cut.index(best[name]) for name, cut in cuts.items()}

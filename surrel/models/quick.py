@@ -13,24 +13,29 @@ from surrel.models.reductions import Reduction
 
 
 def quick_pf(
-    problem: Problem, reduction: Reduction, responses: Responses, seed: int, size: int = 1024
-) -> float:
+    problem: Problem, reduction: Reduction, responses: Responses, seed: int, size: int = 1024,
+    like: Reduction | None = None,
+) -> float:  # fmt: skip
+    """On the samples that suit the reduction `like`, so that the two differ by little noise."""
     margin = Margin(problem.failing, reduction, responses)
+    guide = Margin(problem.failing, like, responses) if like else margin
     if problem.time:
-        pf = Lives(margin, problem.steps, size // 2, seed).follow(margin).pf
+        pf = Lives(margin, problem.steps, size // 2, seed, guide).follow(margin).pf
     else:
-        pf = quick_probability(margin, margin.dimension, seed, size)
-    return min(pf / (likelihood(problem, reduction, responses, seed, size) or np.inf), 1.0)
+        pf = quick_probability(margin, margin.dimension, seed, size, guide)
+    return min(pf / (likelihood(problem, reduction, responses, seed, size, like) or np.inf), 1.0)
 
 
 def likelihood(
-    problem: Problem, reduction: Reduction, responses: Responses, seed: int, size: int = 1024
-) -> float:
+    problem: Problem, reduction: Reduction, responses: Responses, seed: int, size: int = 1024,
+    like: Reduction | None = None,
+) -> float:  # fmt: skip
     """The probability of the observations' event; 1 without any."""
     if not problem.observed:
         return 1.0
     margin = Margin(problem.evidence, reduction, responses)
-    return quick_probability(margin, margin.dimension, seed, size)
+    guide = Margin(problem.evidence, like, responses) if like else margin
+    return quick_probability(margin, margin.dimension, seed, size, guide)
 
 
 def posterior_sample(margin: Margin, seed: int, size: int) -> tuple[dict[str, Array], Array]:
