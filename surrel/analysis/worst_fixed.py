@@ -82,7 +82,7 @@ def _sense(question: Question) -> int:
 def _path(question: Question, responses: Responses) -> Path:
     """The worst values, by rising level."""
     problem, thorough = question.problem, question.oracle.thorough and not question.brief
-    ends = cut_ends(problem, responses, question.options.seed, thorough)
+    ends = cut_ends(problem, responses, question.options.seed, question.oracle.thorough)
     path = {
         a: ends.at(a, _sense(question)) for a in (_LEVELS[thorough] if problem.fuzzy else [1.0])
     }
@@ -138,7 +138,7 @@ def _level_by_level(
     """
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     roots, column = (nodes + 1) / 2, len(problem.variables.random)
-    pfs, chances = np.empty((2, _NODES))
+    (pfs, chances), like = np.empty((2, _NODES)), None
     for row, level in enumerate(roots**2):
         u = np.zeros((1, len(reduction.names)))
         u[0, column] = ndtri(level)
@@ -146,8 +146,9 @@ def _level_by_level(
         held = classical(
             problem, {n: float(np.ravel(values[n])[0]) for n in problem.variables.imprecise}
         )
+        like = like or held
         pfs[row], chances[row] = (
-            f(problem, held, responses, seed, 2048) for f in (quick_pf, likelihood)
+            f(problem, held, responses, seed, 2048, like) for f in (quick_pf, likelihood)
         )
     weights = weights * roots
     return (

@@ -25,7 +25,7 @@ _CANDIDATES = 24
 # Failure is blurred over this many standard deviations, so that pf on a sample has a slope.
 _BLUR = 0.03
 # In a quick pass and in a thorough one: the points of a scan, its rounds, and its sample size.
-_EFFORTS, _NOISE = ((2, 1, 256), (5, 3, 1024)), 0.02
+_EFFORTS, _NOISE = ((2, 1, 256), (5, 2, 2048)), 0.02
 # A gain in log pf that no noise explains.
 _CLEAR = 0.8
 
@@ -109,7 +109,7 @@ class ConditionalEnds(CutEnds):
             best = {name: float(cut[0]) for name, cut in cuts.items()}
         else:
             best = super().at(level, sense).values
-        count, zooms, size = _EFFORTS[0] if corner else self._effort
+        count, zooms, size = (2, 1, self._effort[2]) if corner else self._effort
 
         @cache
         def merit(values: tuple[float, ...], like: tuple[float, ...]) -> float:
@@ -128,6 +128,8 @@ class ConditionalEnds(CutEnds):
 
         def gain(trial: dict[str, float]) -> float:
             new, old = (tuple(each[name] for name in cuts) for each in (trial, best))
+            if corner or new == old:
+                return merit(new, old) - merit(old, old)
             apart = merit(new, new) - merit(old, old)
             # A close call is made on one sample for both.
             return apart if abs(apart) > _CLEAR else merit(new, old) - merit(old, old)

@@ -59,7 +59,7 @@ def _field(findings: Findings, coupling: FieldCoupling, point: dict[str, float])
     wide = sorted(
         np.argsort(-extents)[: 1 + int(np.sort([0, *extents])[-2] > 1e-6 * extents.max())]
     )
-    figure, (axes,) = panels(f"field:{name}", 3.0, right=1.3)
+    figure, (axes,) = panels(f"field:{name}", 3.0, right=1.7)
     axes.set_xlabel("xyz"[wide[0]])
     if len(wide) == 1:
         order = np.argsort(x := points[:, wide[0]])
