@@ -47,10 +47,9 @@ def importance(event: Event, options: Options) -> Estimate:
 def _sharpened(proposal: Proposal, event: Event) -> Proposal:
     """With the design points of its main centres: in many dimensions, slopes place them better."""
     points = []
-    for row in np.argsort(-proposal.shares)[:_POLISHED]:
+    for row in np.argsort(-proposal.shares * proposal.centres.any(axis=1))[:_POLISHED]:
         with contextlib.suppress(SearchError):
-            if proposal.centres[row].any():
-                points.append(find_design_point(event, proposal.centres[row]).u)
+            points.append(find_design_point(event, proposal.centres[row]).u)
     if not points:
         return proposal
     shares = np.r_[np.full(len(points), 0.7 / len(points)), 0.3 * proposal.shares]

@@ -17,6 +17,8 @@ _MAX_CENTRES = 16
 _MOST_CELLS = 2**21
 # Beyond this many dimensions, most coordinates of a centre are only noise.
 MANY = 40
+# Beyond this many coordinates, Sobol points spread no better than random ones.
+_EVEN = 64
 
 
 def bounded_size(size: int, dimension: int) -> int:
@@ -56,9 +58,10 @@ class Proposal:
     def draw(self, size: int, generator: np.random.Generator) -> tuple[Array, Array]:
         """Points, and weights whose sum over a region estimates its probability."""
         dimension = self.centres.shape[1]
-        points = uniforms(size, dimension + 1, generator).T
+        points = uniforms(size, min(dimension, _EVEN) + 1, generator).T
+        rest = generator.standard_normal((max(dimension - _EVEN, 0), size))
         part = np.searchsorted(np.cumsum(self.shares)[:-1], points[0])
-        u = self.centres.T[:, part] + self.scales[part] * ndtri(points[1:])
+        u = self.centres.T[:, part] + self.scales[part] * np.vstack([ndtri(points[1:]), rest])
         # The log of each component's density over the standard one is linear in u and |u|².
         precisions = self.scales**-2.0
         offsets = (self.centres**2).sum(axis=1) * precisions / 2 + dimension * np.log(self.scales)
