@@ -15,6 +15,8 @@ _UNSEEN = 2.5
 # Audit runs lie where failure is foreseen, so they miss what fails elsewhere. On outputs with many
 # kinks, that is 0 to twice this share of the band's upper side, once that is no longer narrow.
 _HIDDEN, _NARROW = 0.22, 0.12
+# With at most so many inputs, what is found to be scatter hides no kinks.
+_FEW_INPUTS = 6
 
 
 class PfBand(NamedTuple):
@@ -54,6 +56,7 @@ def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:
             found._replace(factor=1.0),
         )
     hidden = _HIDDEN * min(max(own.upper / own.pf - 1 - _NARROW, 0), 3)
+    hidden *= not (fitted.is_noisy and fitted.bounds.shape[1] <= _FEW_INPUTS)
     share, found = (
         found.error / (found.factor or 1.0),
         found._replace(factor=found.factor * (1 + hidden), hidden=hidden),

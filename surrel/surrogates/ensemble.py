@@ -18,6 +18,8 @@ _MOST_MEMBERS = 3
 # Noise is considered with so many runs beyond a plane's. It must gain this much log likelihood,
 # and be this share of the output's deviation; less is covered by the usual band.
 _SPARE_FOR_NOISE, _PRICE_OF_NOISE, _LEAST_NOISE = 12, 1.0, 0.01
+# With so many inputs, unresolved kinks pass for noise, so it must gain this much more for each run.
+_KINKED_INPUTS, _PRICE_AMONG_KINKS = range(7, 21), 0.1
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,7 @@ def fit_ensemble(
     is_smooth = gaussian.score > lead.score + 0.6 * len(rows) or lead.kernel.local < 1e-4
     if not (is_smooth or rounding) and spare >= _SPARE_FOR_NOISE:
         to_beat = max(each.score for each in (lead, gaussian, rough)) + _PRICE_OF_NOISE
+        to_beat += _PRICE_AMONG_KINKS * len(rows) * (x.shape[1] in _KINKED_INPUTS)
         # Without a nugget, noise also misleads the choice of scales.
         plain = [each.structure for each in fits if each.structure.warp != "fitted"]
         scales = dict.fromkeys([lead.structure, plain[0], plain[-1]])
