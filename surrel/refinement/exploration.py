@@ -22,8 +22,9 @@ from surrel.surrogates.piecewise import Piecewise
 _REGIONS = 512
 # The share of pf in an imagined region, and of the regions that make a probe worth its run.
 _HIDDEN, _GAIN = 0.15, 0.03
-# So many times smaller a share is worth a probe while no output has moved.
-_BLIND = 8
+# So many times smaller a share is worth a probe while no output has moved, and where kriging has
+# not earned trust although nothing scatters.
+_BLIND, _MANY_KINKS = 8, 4
 # The regions begin at this radius, in coordinates in which the probes reach to 1.
 _TIP = 0.95
 # One region in three falls back from its tip by this much, times the squared distance aside.
@@ -62,11 +63,17 @@ class Exploration:
         tips = self._scaled(tips[self._looks_safe(tips)])
         curvatures = np.resize([0, 0, _CURVATURE], len(tips))
         inside = partial(_inside, tips=tips, curvatures=curvatures)
+        return self._cover(inside, candidates, _GAIN * _REGIONS / self._wariness())
+
+    def _wariness(self) -> float:
+        """By how much less than usual a probe must rule out."""
+        fitted = self.fitted
         # A pass-or-fail output gives no hint at all, until some run has failed.
-        blind = not any(map(np.ptp, self.fitted.good.outputs.values()))
-        return self._cover(
-            inside, candidates, _GAIN * _REGIONS / (_BLIND if blind else 1 + self._kinked())
-        )
+        if not any(map(np.ptp, fitted.good.outputs.values())):
+            return _BLIND
+        if audited_outputs(fitted) and not fitted.is_noisy:
+            return _MANY_KINKS
+        return 1 + self._kinked()
 
     def _voids(self) -> Array:
         """Where the surrogate has to guess. With many inputs, no run rules out enough pockets."""
