@@ -23,7 +23,7 @@ from surrel.surrogates.output import CERTAIN
 LEAST_RUNS = 16
 # A smooth output is audited after so many runs, and so many more for each input. With few inputs
 # its band is a better guide, so the audit then waits for the last number.
-_PATIENCE, _PATIENCE_EACH, _FEW_INPUTS, _PATIENCE_IF_FEW = 40, 1.5, 3, 130
+_PATIENCE, _PATIENCE_EACH, _FEW_INPUTS, _PATIENCE_IF_FEW = 40, 1.5, 6, 130
 # An audit run counts for a boundary within so many of its layers, and for a case of a sweep or a
 # design within this share of half the constants' ranges.
 _LAYERS, _SAME_CASE = 1.0, 0.3

@@ -14,7 +14,7 @@ from surrel.surrogates.transforms import Scaling
 # How far a piece may cross a run, in standard deviations of the output.
 _SLACK = 0.2
 # With so many inputs, pieces that have not converged after so many runs are too many to find.
-_MANY_INPUTS, _MOST_RUNS = 4, 90
+_MANY_INPUTS, _MOST_RUNS = 7, 90
 
 
 @dataclass(frozen=True)
