@@ -19,6 +19,8 @@ _MOST_CELLS = 2**21
 MANY = 40
 # Beyond this many coordinates, Sobol points spread no better than random ones.
 _EVEN = 64
+# A term this far below the greatest adds nothing, and would only underflow, which is slow.
+_LEAST_LOG = -60
 
 
 def bounded_size(size: int, dimension: int) -> int:
@@ -59,18 +61,25 @@ class Proposal:
         """Points, and weights whose sum over a region estimates its probability."""
         dimension = self.centres.shape[1]
         points = uniforms(size, min(dimension, _EVEN) + 1, generator).T
-        rest = generator.standard_normal((max(dimension - _EVEN, 0), size))
-        part = np.searchsorted(np.cumsum(self.shares)[:-1], points[0])
-        u = self.centres.T[:, part] + self.scales[part] * np.vstack([ndtri(points[1:]), rest])
+        terms = np.empty((dimension + 2, size))
+        u, part = terms[:-2], np.searchsorted(np.cumsum(self.shares)[:-1], points[0])
+        ndtri(points[1:], out=u[:_EVEN])
+        generator.standard_normal(out=u[_EVEN:])
+        u *= self.scales[part]
+        u += self.centres.T.take(part, axis=1)
+        terms[-2], terms[-1] = np.einsum("ij,ij->j", u, u), 1
         # The log of each component's density over the standard one is linear in u and |u|².
         precisions = self.scales**-2.0
         offsets = (self.centres**2).sum(axis=1) * precisions / 2 + dimension * np.log(self.scales)
         slopes = np.column_stack(
             [self.centres * precisions[:, None], (1 - precisions) / 2, -offsets]
         )
-        ratios = slopes @ np.vstack([u, np.einsum("ij,ij->j", u, u), np.ones(size)])
-        np.exp(np.minimum(ratios, 700, out=ratios), out=ratios)
-        return u.T, 1 / (self.shares @ ratios * size)
+        # Single precision gives a weight to five digits, in a fraction of the time.
+        ratios = (slopes @ terms).astype(np.float32)
+        ratios -= (top := ratios.max(axis=0))
+        np.exp(np.maximum(ratios, _LEAST_LOG, out=ratios), out=ratios)
+        mixture = self.shares.astype(np.float32) @ ratios
+        return u.T, np.exp(-np.minimum(top, 700).astype(float)) / mixture / size
 
 
 @dataclass(frozen=True)
@@ -159,12 +168,12 @@ def _fitted(u: Array, weights: Array, generator: np.random.Generator) -> Proposa
 
 def _seeds(u: Array, weights: Array, count: int, generator: np.random.Generator) -> Array:
     """k-means++ starts; the flattened weights let a small, distant region get a centre."""
-    gaps = np.full(len(u), 1e3)
+    gaps, roots, squares = np.full(len(u), 1e3), np.sqrt(weights), np.einsum("ij,ij->i", u, u)
     chosen = []
     for draw in generator.random(count):
-        odds = np.cumsum(np.sqrt(weights) * gaps**2)
+        odds = np.cumsum(roots * gaps**2)
         chosen.append(min(int(np.searchsorted(odds, draw * odds[-1])), len(u) - 1))
-        gaps = np.minimum(gaps, ((u - u[chosen[-1]]) ** 2).sum(axis=1))
+        gaps = np.minimum(gaps, squares - 2 * (u @ u[chosen[-1]]) + squares[chosen[-1]])
     return u[chosen]
 
 
