@@ -18,6 +18,8 @@ from surrel.words import number
 
 # Up to this many fuzzy variables, the design has all its corners.
 _FULL_DESIGN = 6
+# A design with more points shares the samples of so many, as the spread averages their errors.
+_EXACT_POINTS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,10 +68,12 @@ class EquivalentNormal(ProbabilityModel):
         )
         if (pf := found.pf) is None or question.brief:
             return found
-        problem, options = question.problem, replace(question.options, cross_check=False)
-        count, question = len(problem.fuzzy), replace(question, options=options, floor=pf)
+        problem, count = question.problem, len(question.problem.fuzzy)
         corners = two_level(count, _FULL_DESIGN)
         points = corners if count == 1 else np.vstack([corners, np.eye(count), -np.eye(count)])
+        cov = question.options.cov * max(np.sqrt(len(points) / _EXACT_POINTS), 1)
+        options = replace(question.options, cross_check=False, cov=cov)
+        question = replace(question, options=options, floor=pf)
         estimates = [
             question.probability(reductions.equivalent_normal(problem, row))
             for row in sigmas(points)
