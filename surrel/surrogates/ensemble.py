@@ -18,6 +18,9 @@ _MOST_MEMBERS = 3
 # Noise is considered with so many runs beyond a plane's. It must gain this much log likelihood,
 # and be this share of the output's deviation; less is covered by the usual band.
 _SPARE_FOR_NOISE, _PRICE_OF_NOISE, _LEAST_NOISE = 12, 1.0, 0.01
+# It is granted this much, if its variance is this share of what else the trend leaves, and its
+# deviation is not so large a share of the output's that a lone wild run is the likelier cause.
+_MIMICRY, _PLAIN_TREND, _MOST_MIMICKED = 3.0, 0.04, 0.25
 # With so many inputs, unresolved kinks pass for noise, so it must gain this much more for each run.
 _KINKED_INPUTS, _PRICE_AMONG_KINKS = range(7, 21), 0.1
 
@@ -130,7 +133,10 @@ def fit_ensemble(
         noisy = max(
             (fit(each._replace(noisy=True)) for each in scales), key=lambda each: each.score
         )
-        if noisy.score > to_beat and noisy.kernel.nugget > _LEAST_NOISE**2:
+        nugget, few = noisy.kernel.nugget, x.shape[1] < _KINKED_INPUTS.start
+        # Short lengths can mimic scatter around a plain trend, and win by what they overfit.
+        mimicked = few and _PLAIN_TREND * noisy.kernel.local < nugget < _MOST_MIMICKED**2
+        if noisy.score > to_beat - _MIMICRY * mimicked and nugget > _LEAST_NOISE**2:
             member = replace(_member(noisy, x, y, bounds), doubted=0.0)
             return Ensemble([member], noisy.score * len(x) / len(rows), False, needs_audit=True)
     weighted = _weighted(gaussian, [*fits, rough], len(rows), is_smooth)

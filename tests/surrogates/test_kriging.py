@@ -148,3 +148,13 @@ def test_format_1_opens_and_another_file_is_never_overwritten(tmp_path):
     with pytest.raises(surrel.InputError, match="no saved surrogate"):
         surrel.save_surrogate(loaded, tmp_path / "notes.txt")
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_scatter_around_a_plain_trend_is_seen_in_thirty_runs():
+    bounds, seen = np.outer([1.0, 2.0], np.ones(4)), []
+    for generator in map(np.random.default_rng, range(8)):
+        x = generator.uniform(1, 2, (30, 4))
+        y = x[:, 0] / x[:, 1] * x[:, 2] ** 0.3 * generator.normal(1, 0.02, 30)
+        seen.append(fit_ensemble(x, y, bounds).scatter / np.median(y))
+    assert np.count_nonzero(seen) >= 7
+    assert np.median(seen) == pytest.approx(0.02, rel=0.25)
