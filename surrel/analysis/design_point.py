@@ -59,7 +59,7 @@ def _most_likely(margin: Margin, estimate: Estimate, seed: int) -> Array | None:
             return None
     if margin(np.zeros((1, event.dimension)))[0] < 0:  # the centre itself fails
         return np.zeros(event.dimension)
-    found = _by_slopes(event, start)
+    found = None if margin.responses.leaps else _by_slopes(event, start)
     return _by_trials(margin, start, generator) if found is None else found
 
 

@@ -95,6 +95,8 @@ class Responses:
     cost = 1.0
     # True where every point is a solver run.
     expensive = False
+    # True where an output is known to leap, so that its slopes lead nowhere.
+    leaps = False
 
     @property
     def is_slow(self) -> bool:

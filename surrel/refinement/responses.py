@@ -23,6 +23,7 @@ class Predicted(Responses):
     def __init__(self, fitted: FittedRuns, side: float = MEAN, exact: Collection[str] = ()) -> None:
         """The outputs in `exact` are taken to have no error."""
         self.fitted, self.side, self.cost, self.exact = fitted, side, fitted.cost, exact
+        self.leaps = fitted.leaps
 
     def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
         return self.fitted.means(x, names)
