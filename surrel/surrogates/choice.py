@@ -12,6 +12,8 @@ from surrel.surrogates.piecewise import fit_output, recent_error
 
 # The members of a set must predict the runs at least so nearly as well as their greatest alone.
 _MEMBERS_ERROR = 1.5
+# With a length this short, a smooth model follows a jump so well that its misses do not show it.
+_STEEP = 0.25
 
 
 def fit_model(x: Array, y: Array, bounds: Array, members: Array | None = None) -> OutputModel:
@@ -36,6 +38,7 @@ def fit_model(x: Array, y: Array, bounds: Array, members: Array | None = None) -
     if not whole.is_smooth and len(y) >= x.shape[1] + 5:
         pole, score = fit_pole(x, y, bounds, whole.score)
         miss = float(np.abs(whole.leave_one_out() - y)[len(y) // 3 :].max())
-        if found := fit_jump(x, y, bounds, score, miss) or pole:
+        steep = whole.members[0].kriging.kernel.lengths.min() < _STEEP
+        if found := fit_jump(x, y, bounds, score, np.inf if steep else miss) or pole:
             return found
     return fit_output(x, y, bounds, whole)
