@@ -18,6 +18,7 @@ from surrel.surrogates.output import Band, OutputModel
 from surrel.surrogates.projection import Projected
 from surrel.surrogates.surrogate import Surrogate, stack
 from surrel.surrogates.transforms import Scaling
+from surrel.surrogates.updating import Updater
 from surrel.variables.definitions import Values
 
 # Beyond this many runs, the kriging takes those that matter most.
@@ -107,9 +108,13 @@ class NominalMargin:
 
 class FittedRuns:
     def __init__(
-        self, data: Data, systematic: Array, domain: Domain, fails: bool, focus: Problem | None
-    ) -> None:
+        self, data: Data, systematic: Array, domain: Domain, fails: bool, focus: Problem | None,
+        updaters: Mapping[str, Updater],
+    ) -> None:  # fmt: skip
         """`fails` counts the region where the solver fails as structural failure."""
+        # An audit adds so many runs at a step that there is nothing left to update.
+        audited = data.audit[-(len(data) // 5 + 3) :].any()
+        self._updaters = None if audited or len(data) > _MOST_RUNS else updaters
         self.data, self.systematic, self.domain, self.fails = data, systematic, domain, fails
         self.bounds = domain.ends
         self.good = data.rows(~data.failed)
@@ -132,14 +137,15 @@ class FittedRuns:
         members = {n: m for n, m in data.members.items() if m.size and np.isfinite(m).all()}
         return Surrogate(
             tuple(names[~fixed].tolist()),
-            {name: self._model(x, y, members.get(name)) for name, y in data.outputs.items()},
+            {name: self._model(name, x, y, members.get(name)) for name, y in data.outputs.items()},
             dict(zip(names[fixed].tolist(), self.domain.bounds[0, fixed].tolist(), strict=True)),
         )
 
-    def _model(self, x: Array, y: Array, members: Array | None) -> OutputModel:
+    def _model(self, name: str, x: Array, y: Array, members: Array | None) -> OutputModel:
+        fit = fit_model if self._updaters is None else self._updaters[name].fit
         if (projection := self.domain.projection) is None:
-            return fit_model(x, y, self.bounds, members)
-        return Projected(projection, fit_model(projection(x), y, projection.bounds, members))
+            return fit(x, y, self.bounds, members)
+        return Projected(projection, fit(projection(x), y, projection.bounds, members))
 
     def _essential(self, focus: Problem | None) -> Array:
         """This study's own runs, a spread of the rest, those nearest failure, and surprises."""

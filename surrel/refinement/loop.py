@@ -5,6 +5,7 @@ answer, an interrupted one resumes, and `ask` and `tell` follow the same path as
 """
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -27,6 +28,7 @@ from surrel.refinement.surrogate_oracle import SurrogateOracle
 from surrel.schema import located
 from surrel.surrogates.designs import SIZED, design
 from surrel.surrogates.domain import Domain
+from surrel.surrogates.updating import Updater
 
 Found = TypeVar("Found")
 # The number of runs, then pf and its band.
@@ -64,6 +66,7 @@ class Refinement(Generic[Found]):
     focus: Problem | None
     progress: Progress
     history: list[PastStep] = field(default_factory=list)
+    _updaters: dict[str, Updater] = field(default_factory=lambda: defaultdict(Updater))
 
     def answer(self) -> tuple[Found, FittedRuns]:
         """Ask the question quickly, make the runs that it needs, and at last ask it in full."""
@@ -133,7 +136,7 @@ class Refinement(Generic[Found]):
 
     def _learn(self, data: Data, systematic: Array) -> FittedRuns:
         fails = self.campaign.solver.settings.on_failure == "fails"
-        return FittedRuns(data, systematic, self.domain, fails, self.focus)
+        return FittedRuns(data, systematic, self.domain, fails, self.focus, self._updaters)
 
     def _oracle(self, fitted: FittedRuns, thorough: bool) -> SurrogateOracle:
         made = int(fitted.data.own.sum())

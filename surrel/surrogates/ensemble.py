@@ -15,6 +15,8 @@ from surrel.surrogates.transforms import Scaling, Warp
 # The hyperparameters are fitted on at most this many runs.
 _FITTED_RUNS = 140
 _MOST_MEMBERS = 3
+# A run that is off by this many times the band calls for new hyperparameters.
+_SURPRISING = 1.2
 # Noise is considered with so many runs beyond a plane's. It must gain this much log likelihood,
 # and be this share of the output's deviation; less is covered by the usual band.
 _SPARE_FOR_NOISE, _PRICE_OF_NOISE, _LEAST_NOISE = 12, 1.0, 0.01
@@ -48,6 +50,18 @@ class Member:
         elif self.warp.bend < 0:
             high = self.warp.open_inverse(t + half, self.kriging.y)
         return Band(self.warp.inverse(t), low, high)
+
+    def extended(self, x: Array, y: Array) -> "Member | None":
+        """As `OutputModel.extended`."""
+        old, x = self.kriging, self.scaling(x)
+        with np.errstate(all="ignore"):
+            t = self.warp(y)
+        mean, variance = old.predict(x[len(old.x) :])
+        misses = np.abs(t[len(old.x) :] - mean) / np.sqrt(variance + old.kernel.nugget)
+        if not np.all(misses < _SURPRISING * self.width):
+            return None
+        new = Kriging(old.kernel, x, t)
+        return replace(self, kriging=new, width=self.width * _width(new) / _width(old))
 
 
 @dataclass(frozen=True)
@@ -99,6 +113,10 @@ class Ensemble(OutputModel):
         parts = [m.weight * m.warp.inverse(m.kriging.leave_one_out[0]) for m in self.members]
         return np.asarray(np.sum(parts, axis=0))
 
+    def extended(self, x: Array, y: Array) -> "Ensemble | None":
+        members = [member.extended(x, y) for member in self.members]
+        return replace(self, members=[*filter(None, members)]) if all(members) else None
+
 
 def fit_ensemble(
     x: Array, y: Array, bounds: Array, warped: bool = True, scale: Array | None = None,
@@ -140,13 +158,11 @@ def fit_ensemble(
             member = replace(_member(noisy, x, y, bounds), doubted=0.0)
             return Ensemble([member], noisy.score * len(x) / len(rows), False, needs_audit=True)
     weighted = _weighted(gaussian, [*fits, rough], len(rows), is_smooth)
-    best = weighted[0][0]
-    # With few runs to spare, the hyperparameters themselves are uncertain.
-    caution = 1 + (15 / max(spare, 3)) ** 1.5
+    best, caution = weighted[0][0], 1.0
     if (held := min(max(3, len(x) // 10), spare - 1)) > 0:
         # The latest runs were chosen where the model knew least: had it foreseen them?
         earlier = fit(best.structure, best.parameters, rows[rows < len(x) - held])
-        caution *= _surprise(_member(earlier, x[:-held], y[:-held], bounds), x[-held:], y[-held:])
+        caution = _surprise(_member(earlier, x[:-held], y[:-held], bounds), x[-held:], y[-held:])
     members = [_member(each, x, y, bounds, weight, caution) for each, weight in weighted]
     members = [replace(each, doubted=0.0) for each in members] if rounding else members
     return Ensemble(members, max(best.score, gaussian.score) * len(x) / len(rows), is_smooth)
@@ -184,10 +200,15 @@ def _member(
 ) -> Member:
     scaling = Scaling(bounds, fit.structure.logs)
     kriging = Kriging(fit.kernel, scaling(x), fit.warp(y))
-    mean, variance = kriging.leave_one_out
-    misfit = np.sqrt(np.mean((kriging.y - mean) ** 2 / variance))
-    width = stdtrit(max(len(x) - x.shape[1] - 1, 3), 0.975) * max(misfit, 1.0) * caution
-    return Member(scaling, fit.warp, kriging, float(weight), float(width))
+    return Member(scaling, fit.warp, kriging, float(weight), caution * _width(kriging))
+
+
+def _width(kriging: Kriging) -> float:
+    """Student's t, widened by the misses on runs that are left out, and where runs are few."""
+    (mean, variance), (count, inputs) = kriging.leave_one_out, kriging.x.shape
+    misfit, spare = np.sqrt(np.mean((kriging.y - mean) ** 2 / variance)), max(count - inputs - 1, 3)
+    # With few runs to spare, the hyperparameters themselves are uncertain.
+    return float(stdtrit(spare, 0.975) * max(misfit, 1.0) * (1 + (15 / spare) ** 1.5))
 
 
 def _surprise(member: Member, x: Array, y: Array) -> float:

@@ -1,7 +1,7 @@
 """Outputs that leap: by steps, across a border, or through a pole. Each has a latent part."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -70,6 +70,10 @@ class Stepped(OutputModel):
 
     def leave_one_out(self) -> Array:
         return self._level(self.latent.leave_one_out())
+
+    def extended(self, x: Array, y: Array) -> "Stepped | None":
+        latent = self.latent.extended(x, y) if np.isclose(find_step(y), self.step) else None
+        return replace(self, latent=latent, levels=np.unique(y)) if latent else None
 
 
 def find_step(y: Array) -> float:
@@ -151,6 +155,20 @@ class Jump(OutputModel):
             self.lower.leave_one_out(),
         )
         return found
+
+    def extended(self, x: Array, y: Array) -> "Jump | None":
+        """Each new run joins the side that foretold it best, and the border is fitted again."""
+        new = slice(len(self.above), None)
+        below, beyond = (np.abs(side.mean(x[new]) - y[new]) for side in (self.lower, self.upper))
+        above = np.r_[self.above, beyond < below]
+        lower, upper = (
+            self.lower.extended(x[~above], y[~above]),
+            self.upper.extended(x[above], y[above]),
+        )
+        if not (lower and upper):
+            return None
+        border = fit_border(x, above, self.border.scaling.bounds)
+        return Jump(border, lower, upper, above, self.gap)
 
 
 def fit_jump(

@@ -74,3 +74,7 @@ class OutputModel:
     def leave_one_out(self) -> Array:
         """Each run as predicted from the others."""
         raise NotImplementedError
+
+    def extended(self, x: Array, y: Array) -> "OutputModel | None":
+        """The same fit to these runs, of which its own are the first; None if it must be redone."""
+        return None

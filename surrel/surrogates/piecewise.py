@@ -1,7 +1,7 @@
 """An output with kinks, such as a largest stress, as the least or greatest of smooth pieces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,6 +63,17 @@ class Piecewise(OutputModel):
             predicted[self.labels == label] = piece.leave_one_out()
         return predicted
 
+    def extended(self, x: Array, y: Array) -> "Piecewise | None":
+        """Each new run joins the piece that foretold it best."""
+        new = slice(len(self.labels), None)
+        misses = [np.abs(piece.mean(x[new]) - y[new]) for piece in self.pieces]
+        labels = np.r_[self.labels, np.argmin(misses, axis=0)]
+        whole = self.whole.extended(x, y)
+        pieces = [p.extended(x[labels == k], y[labels == k]) for k, p in enumerate(self.pieces)]
+        if not (whole and all(piece and _stays_behind(piece, self.sign, x, y) for piece in pieces)):
+            return None
+        return replace(self, whole=whole, pieces=[*filter(None, pieces)], labels=labels)
+
 
 def fit_output(x: Array, y: Array, bounds: Array, whole: Ensemble | None = None) -> OutputModel:
     """`whole`, the one smooth model, unless pieces explain the runs much better."""
@@ -70,6 +81,11 @@ def fit_output(x: Array, y: Array, bounds: Array, whole: Ensemble | None = None)
     if x.shape[1] >= _MANY_INPUTS and len(x) > _MOST_RUNS:
         return whole
     return _pieces(x, y, bounds, whole)
+
+
+def _stays_behind(piece: Ensemble, sign: int, x: Array, y: Array) -> bool:
+    """A piece is fitted to its own runs alone, yet must not overrule those of the others."""
+    return bool(np.max(sign * (y - piece.mean(x))) < _SLACK * y.std())
 
 
 def recent_error(model: OutputModel, y: Array) -> float:
@@ -88,9 +104,8 @@ def _pieces(x: Array, y: Array, bounds: Array, whole: Ensemble) -> OutputModel:
     pieces = []
     for label in range(partition.labels.max() + 1):
         own = partition.labels == label
-        # A piece is fitted to its own runs alone, yet must not overrule those of the others.
         fits = (fit_ensemble(x[own], y[own], bounds, warped) for warped in (True, False))
-        fitting = (f for f in fits if np.max(partition.sign * (y - f.mean(x))) < _SLACK * y.std())
+        fitting = (f for f in fits if _stays_behind(f, partition.sign, x, y))
         if (piece := next(fitting, None)) is None:
             return whole
         pieces.append(piece.with_scatter_as_error())
