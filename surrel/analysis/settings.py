@@ -19,6 +19,7 @@ from surrel.analysis.worst_fixed import WorstFixed
 from surrel.checks import Check
 from surrel.estimators import ESTIMATORS
 from surrel.estimators.event import Estimate, Estimator, Event, Options
+from surrel.estimators.own import own_estimator
 from surrel.models.problem import Problem
 from surrel.plugins import Seam, is_reference
 from surrel.refinement.oracle import BudgetSpent, Oracle
@@ -56,7 +57,7 @@ def _own_estimator(value: object) -> Estimator | None:
     if isinstance(value, Estimator):
         return value
     name = getattr(value, "__name__", type(value).__name__)
-    return Estimator(name, value) if callable(value) else None
+    return own_estimator(name, value) if callable(value) else None
 
 
 _MODEL = Seam("model", MODELS, _own_model, "a model; derive one from surrel.extending.Model")

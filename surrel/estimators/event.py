@@ -164,11 +164,6 @@ class Estimator:
             return self.run(event, options)
         watched = Nearest(event.margin)
         found = self.run(replace(event, margin=watched), options)
-        if not isinstance(found, Estimate):
-            raise InputError(
-                f"method: {self.name} returned {found!r:.40}; return an Estimate, as "
-                "surrel.extending.sampled makes one"
-            )
         return replace(found, nearest=watched.u)
 
 
@@ -194,8 +189,14 @@ def sampled(
 ) -> Estimate:  # fmt: skip
     """The estimate of a sampler that found failures, checked against `options.cov`.
 
-    `error` is the standard error of pf, and `undefined` the part of pf on which g is NaN.
+    `error` is the standard error of pf. `undefined` is the part of pf on which g is NaN, and so
+    the margin is minus infinity; give 0, and surrel measures it for you.
     """
+    if interval[0] > interval[1] or pf > 1.1 + 6 * error:
+        raise InputError(
+            f"method: {method} gave pf = {pf:.3g} with the interval {interval[0]:.3g} to "
+            f"{interval[1]:.3g}; pf must be at most 1, and the interval's lower end comes first"
+        )
     pf = min(pf, 1.0)
     cov = error / pf
     detail = f"{samples:,} samples gave a coefficient of variation of {cov:.2g}."

@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 import surrel
 import surrel as sr
+from surrel.extending import Estimate, sampled
 from tests.api import own_parts
 
 STUDY = """
@@ -71,8 +72,35 @@ def test_a_wrong_part_is_named(study, old, new, message):
     assert status == 2 and re.search(message, error)
 
 
-def test_an_estimator_must_return_an_estimate(run):
-    with pytest.raises(surrel.InputError, match="return an Estimate"):
-        run(
-            variables={"x": surrel.Normal(0, 1)}, failure="x", analysis={"method": lambda e, o: 0.5}
-        )
+def with_method(run, method, failure="2 - x"):
+    analysis = {"method": method, "cov": 0.02}
+    return run(variables={"x": sr.Normal(0, 1)}, failure=failure, analysis=analysis)
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        (lambda e, o: 0.5, "return an Estimate"),
+        (lambda e, o: Estimate("x", 0.5, (0.1, 0.2)), "must be in order"),
+        (lambda e, o: sampled("x", 0.01, (0.02, 0.015), 1e-5, 9, 0, o), "lower end comes first"),
+        (lambda e, o: sampled("x", 1.7, (1.6, 1.8), 0.05, 9, 0, o), "at most 1"),
+    ],
+)
+def test_an_estimate_that_cannot_be_is_refused(run, method, message):
+    with pytest.raises(surrel.InputError, match=message):
+        with_method(run, method)
+
+
+def test_an_estimate_without_checks_converges_by_its_interval(run):
+    assert with_method(run, lambda e, o: Estimate("x", 0.02)).status == "not-converged"
+    assert (
+        with_method(run, lambda e, o: Estimate("x", 0.02, (0.0199, 0.0201))).status == "converged"
+    )
+
+
+def test_an_own_estimator_is_told_where_g_is_undefined(run):
+    result = with_method(run, own_parts.widened, "2 - x + 0 * sqrt(x + 2.3)")
+    assert result.status == "not-converged"
+    assert result.analyses["reliability"].undefined_probability == pytest.approx(
+        norm.sf(2.3), rel=0.05
+    )
