@@ -36,7 +36,7 @@ class Seam(Generic[Part]):
         try:
             part = self._adopt(value() if isinstance(value, type) else value)
         except TypeError as error:
-            raise ValueError(f"{value!r:.80} cannot be made ({error}); give an instance") from None
+            raise ValueError(f"{value!r:.80} cannot be made ({error}); mend its class") from None
         if part is None:
             raise ValueError(f"{value!r:.80} is not {self._wanted}")
         return part

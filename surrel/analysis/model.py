@@ -1,5 +1,6 @@
 """What a reliability model is asked, and what it must provide."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -86,7 +87,7 @@ def part_checks(checks: Sequence[Check]) -> list[Check]:
     return [check for check in checks if check.name != FAILURE_FOUND]
 
 
-class Model:
+class Model(ABC):
     """A definition of reliability under imprecise inputs: a value of `model`."""
 
     name = ""
@@ -103,13 +104,16 @@ class Model:
     gives_verdict = True
     """False if its figure says too little about safety to be held against a target."""
 
+    @abstractmethod
     def answer(self, question: Question) -> Answer:
         """The result of the analysis."""
-        raise NotImplementedError
 
     def slack(self, question: Question, responses: Responses, cap: float, size: int) -> Slack:
         """How well designs near the question's keep `measure` below `cap`, from `size` samples."""
-        raise NotImplementedError
+        raise InputError(
+            f"optimize.limits: the {self.name} model has no `slack` method; give it one, or derive "
+            "it from ProbabilityModel"
+        )
 
     def explain(self, problem: Problem, answer: Answer) -> str:
         """`meaning`, for this problem."""

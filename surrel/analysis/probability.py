@@ -1,5 +1,6 @@
 """The base of the models whose answer is the probability of one event."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -27,9 +28,9 @@ class ProbabilityModel(Model):
 
     measure = "pf"
 
+    @abstractmethod
     def reduce(self, question: Question) -> Reduction:
         """The map from standard normal points to values, or boxes, of the variables."""
-        raise NotImplementedError
 
     def reduce_near(self, question: Question) -> Callable[[Problem], Reduction]:
         """Gives the reduction of problems that differ from the question's in some constants."""

@@ -1,5 +1,6 @@
 """What the surrogate of one output offers, whatever its kind."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ def stretched(centre: Array, edge: Array, factor: float) -> Array:
         return np.where(ordinary, centre + factor * (edge - centre), edge if factor else centre)
 
 
-class OutputModel:
+class OutputModel(ABC):
     """Its methods take rows of the varying inputs. A subclass gives `band` or `bands`."""
 
     # True if its band does not describe its error in pf, so that audit runs must measure that.
@@ -42,18 +43,18 @@ class OutputModel:
     cause = ""
 
     @property
+    @abstractmethod
     def size(self) -> int:
         """The kernel entries that one prediction takes."""
-        raise NotImplementedError
 
     @property
     def scatter(self) -> float:
         """The deviation that the inputs do not explain, at a typical run."""
         return 0.0
 
+    @abstractmethod
     def mean(self, x: Array) -> Array:
         """The best guess."""
-        raise NotImplementedError
 
     def smooth(self, x: Array) -> Array:
         """`mean`, without the steps that would hide its slope."""
@@ -67,13 +68,13 @@ class OutputModel:
         """Gives the band for any multiple of the error."""
         return self.band(x).stretched
 
+    @abstractmethod
     def correlation(self, x: Array) -> Array:
         """How the errors at the rows of x go together."""
-        raise NotImplementedError
 
+    @abstractmethod
     def leave_one_out(self) -> Array:
         """Each run as predicted from the others."""
-        raise NotImplementedError
 
     def extended(self, x: Array, y: Array) -> "OutputModel | None":
         """The same fit to these runs, of which its own are the first; None if it must be redone."""

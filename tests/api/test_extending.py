@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import surrel
 import surrel as sr
-from surrel.extending import Estimate, sampled
+from surrel.extending import Estimate, Model, sampled
 from tests.api import own_parts
 
 STUDY = """
@@ -104,3 +104,19 @@ def test_an_own_estimator_is_told_where_g_is_undefined(run):
     assert result.analyses["reliability"].undefined_probability == pytest.approx(
         norm.sf(2.3), rel=0.05
     )
+
+
+def test_a_model_without_a_slack_cannot_be_optimised(run):
+    class Fixed(Model):
+        measure = "pf"
+
+        def answer(self, question):
+            return sr.Answer(pf=0.01, pf_interval=(0.01, 0.01))
+
+    with pytest.raises(surrel.InputError, match="Fixed model has no `slack`"):
+        run(
+            variables={"c": 3, "x": sr.Normal(0, 1)},
+            failure="c - x",
+            analysis=sr.Analysis(model=Fixed()),
+            optimize=sr.Optimize(minimize="c", bounds={"c": (2, 6)}, limits={"pf": 1e-3}),
+        )
