@@ -73,7 +73,7 @@ class Question:
             f"g is undefined (NaN) with a probability of {found.undefined:.2g}, which is not "
             "counted as safe; truncate the variables, or guard the formula."
         )
-        small = found.undefined <= _UNDEFINED_SHARE * (found.pf or 0)
+        small = bool(found.undefined <= _UNDEFINED_SHARE * (found.pf or 0))
         return replace(
             found,
             interval=(max(low - found.undefined, 0.0), high),
