@@ -77,14 +77,12 @@ def _over_life(
     found: Estimate, margin: Margin, oracle: Oracle, seed: int, floor: float
 ) -> Estimate:
     steps, count = margin.problem.steps, lives_count(margin.responses)
-    if found.is_bound or not oracle.thorough:
-        # A life that fails does so at one step at least, and at all of them at most.
+    # A life that fails does so at one step at least, and at all of them at most.
+    if found.is_bound:
+        return scaled(found, steps)
+    if not oracle.thorough:
         most = found.times(steps)
-        return (
-            scaled(most, 1.0)
-            if found.is_bound
-            else replace(most, interval=(found.interval[0], most.interval[1]))
-        )
+        return replace(most, interval=(found.interval[0], most.interval[1]))
     low, high = margin, margin
     if oracle.tolerance:
         low, high = (

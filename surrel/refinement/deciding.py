@@ -32,7 +32,7 @@ class DecidingOracle(SurrogateOracle):
     band = _WARY
 
     def __init__(self, full: SurrogateOracle, cap: float) -> None:
-        vars(self).update(vars(full), needs=[], bands=[], patience=np.inf)
+        vars(self).update(vars(full.aside()), patience=np.inf)
         self.cap = cap
 
     def probability(

@@ -63,6 +63,8 @@ class Oracle:
         self._responses, self._max_runs = responses, max_runs
         self.failed_runs_fail = failed_runs_fail
         self.needs: list[Need] = []
+        # A surrogate's pf and its band, for each probability that was asked for.
+        self.bands: list[tuple[float, float, float]] = []
         self._margin: Margin | None = None
 
     def margin(self, problem: Problem, reduction: Reduction) -> Margin:
@@ -75,7 +77,7 @@ class Oracle:
     def aside(self) -> "Oracle":
         """The same, for a figure that is worth no run."""
         twin = copy(self)
-        twin.needs = []
+        twin.needs, twin.bands = [], []
         return twin
 
     def responses(self, side: float = MEAN) -> Responses:

@@ -1,7 +1,6 @@
 """The oracle of a surrogate: it answers with an honest error, and notes the runs that it needs."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -56,19 +55,12 @@ class SurrogateOracle(Oracle):
         self.fitted, self.regressor = fitted, settings.regressor
         self.tolerance, self.batch, self.thorough = settings.tolerance, batch, thorough
         self.budget = settings.max_runs
-        # pf and its band, for each probability that was asked for.
-        self.bands: list[tuple[float, float, float]] = []
         # How many needs end a quick pass.
         self.patience = 3
         self._explored = 0.0
 
     def responses(self, side: float = MEAN) -> Responses:
         return Predicted(self.fitted, side) if side else self._responses
-
-    def aside(self) -> Oracle:
-        twin = copy(self)
-        twin.needs, twin.bands = [], []
-        return twin
 
     def stand_in(self, near: Values | None = None) -> Responses:
         if near is None:
