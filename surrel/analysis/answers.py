@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Literal, NamedTuple, Self
 
 from scipy.special import ndtri
 
@@ -10,11 +10,12 @@ from surrel.checks import Check, all_passed, complaints, merged
 from surrel.models.search.audit import PROVEN, SEARCHED
 from surrel.words import number
 
-CONVERGED, NOT_CONVERGED = "converged", "not-converged"
+Status = Literal["converged", "not-converged"]
+Verdict = Literal["meets", "misses", "undecided"]
 
 
-def status(converged: bool) -> str:
-    return CONVERGED if converged else NOT_CONVERGED
+def status(converged: bool) -> Status:
+    return "converged" if converged else "not-converged"
 
 
 def beta(pf: float | None) -> float | None:
@@ -46,7 +47,7 @@ class Checked:
         return all_passed(self.checks)
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         """Either "converged" or "not-converged"."""
         return status(self.converged)
 

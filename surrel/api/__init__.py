@@ -47,6 +47,7 @@ from surrel.api.variables import (
     Trapezoidal,
     Triangular,
     Uniform,
+    Variable,
     Weibull,
 )
 from surrel.campaign import RunsNeeded
@@ -60,6 +61,6 @@ __all__ = [
     "Lognormal", "Measurements", "MembershipAnswer", "Normal", "Observation", "Optimize",
     "Parabolic", "PossibilityAnswer", "Queue", "Reader", "Report", "Result", "Run", "RunsNeeded",
     "Scipy", "SolverError", "Study", "SurrelError", "SurrogateOptions", "Table", "Target", "Time",
-    "Tls", "Trapezoidal", "Triangular", "Uniform", "Weibull", "load", "load_surrogate",
-    "save_surrogate",
+    "Tls", "Trapezoidal", "Triangular", "Uniform", "Variable", "Weibull", "load",
+    "load_surrogate", "save_surrogate",
 ]  # fmt: skip

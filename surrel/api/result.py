@@ -3,18 +3,26 @@
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from surrel.analysis.answers import Answer
+from surrel.analysis.answers import Answer, Status, Verdict
 from surrel.arrays import Array
-from surrel.errors import InputError
+from surrel.errors import InputError, suggest
 from surrel.report.summary import all_warnings, summary
-from surrel.study.answers import Case, Constant, Optimum, to_json
+from surrel.study.answers import Case, Constant, Optimum, RunCounts, SurrogateFit, to_json
 from surrel.study.runner import Findings
 from surrel.surrogates.surrogate import Surrogate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+Item = TypeVar("Item")
+
+
+class _Named(dict[str, Item]):
+    def __missing__(self, key: str) -> Item:
+        raise KeyError(f"there is no '{key}'; {suggest(str(key), self)}")
 
 
 class Result(Mapping[str, Any]):
@@ -25,7 +33,7 @@ class Result(Mapping[str, Any]):
 
     def __init__(self, findings: Findings) -> None:
         self._findings, self._outcome = findings, findings.result
-        self._json: dict[str, Any] = to_json(findings.result)
+        self._json: dict[str, Any] = _Named(to_json(findings.result))
 
     def __getitem__(self, key: str) -> Any:
         return self._json[key]
@@ -37,12 +45,12 @@ class Result(Mapping[str, Any]):
         return len(self._json)
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         """Either "converged" or "not-converged"."""
         return self._outcome.status
 
     @property
-    def verdict(self) -> str | None:
+    def verdict(self) -> Verdict | None:
         """One of "meets", "misses" or "undecided"; None without a target."""
         return self._outcome.verdict
 
@@ -54,7 +62,7 @@ class Result(Mapping[str, Any]):
     @property
     def analyses(self) -> Mapping[str, Answer]:
         """Each analysis's answer, by name. A sweep has them in its cases instead."""
-        return self._outcome.analyses
+        return _Named(self._outcome.analyses)
 
     @property
     def pf(self) -> float | None:
@@ -91,12 +99,22 @@ class Result(Mapping[str, Any]):
     @property
     def constants(self) -> Mapping[str, Constant]:
         """The calibrated constants, by name."""
-        return self._outcome.constants or {}
+        return _Named(self._outcome.constants or {})
 
     @property
     def runs(self) -> dict[str, Array]:
         """The solver's runs behind the answers, as columns: inputs, outputs, status and reason."""
-        return dict(self._findings.runs)
+        return _Named(self._findings.runs)
+
+    @property
+    def solver_runs(self) -> RunCounts:
+        """How many runs were new, came from the cache, or failed."""
+        return self._outcome.solver_runs
+
+    @property
+    def fit(self) -> SurrogateFit | None:
+        """How well the surrogate fits each output, and the outputs' Sobol indices."""
+        return self._outcome.surrogate
 
     @property
     def surrogate(self) -> Surrogate | None:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from surrel.analysis.answers import Answer, Checked, status
+from surrel.analysis.answers import Answer, Checked, Status, Verdict, status
 from surrel.arrays import Array
 from surrel.checks import Check
 from surrel.surrogates.sobol import Sobol
@@ -60,7 +60,7 @@ class Case:
     analyses: dict[str, Answer] = field(default_factory=dict)
     """By name; with an optimisation, those of the design found."""
     optimum: Optimum | None = None
-    verdict: str | None = None
+    verdict: Verdict | None = None
     """With a target: "meets", "misses" or "undecided". That of a sweep is its worst."""
 
     @property
@@ -71,7 +71,7 @@ class Case:
         )
 
     @property
-    def status(self) -> str:
+    def status(self) -> Status:
         """Either "converged" or "not-converged"."""
         return status(self.converged)
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 from scipy.special import ndtr
 
-from surrel.analysis.answers import Answer
+from surrel.analysis.answers import Answer, Verdict
 from surrel.analysis.model import Question
 from surrel.analysis.settings import Analysis
 from surrel.checks import Check
@@ -20,7 +20,9 @@ from surrel.refinement.surrogate_oracle import SurrogateOracle
 from surrel.schema import Table
 from surrel.words import number
 
-MEETS, MISSES, UNDECIDED = "meets", "misses", "undecided"
+MEETS: Verdict = "meets"
+MISSES: Verdict = "misses"
+UNDECIDED: Verdict = "undecided"
 # An approximation is checked by sampling to about this factor.
 _SAMPLED = 1.1
 # On the solver itself, a verdict is first sought with this coefficient of variation.
@@ -87,7 +89,7 @@ class Target:
         beta = f"β ≥ {self.spec.beta:g}, that is " if self.spec.beta else ""
         return f"{beta}pf ≤ {number(self.cap, 3)}"
 
-    def verdict(self, answer: Answer) -> str:
+    def verdict(self, answer: Answer) -> Verdict:
         """Only an interval whose checks passed decides."""
         lower, upper = answer.span()
         if lower is None or upper is None or not answer.converged:
@@ -161,6 +163,6 @@ class Target:
         return replace(found, last_step=low)
 
 
-def worst(verdicts: Iterable[str | None]) -> str | None:
+def worst(verdicts: Iterable[Verdict | None]) -> Verdict | None:
     found = set(verdicts)
     return next((each for each in (MISSES, UNDECIDED, MEETS) if each in found), None)

@@ -1,6 +1,6 @@
 """The forms that an entry of `[variables]` can take, as written."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
@@ -73,7 +73,7 @@ class FuzzyTable(VariableTable):
 class FieldTable(Table):
     """One value at each of some points, correlated by their distance."""
 
-    at: str | Annotated[list[float] | list[list[float]], Field(min_length=1)]
+    at: str | Annotated[Sequence[float] | Sequence[Sequence[float]], Field(min_length=1)]
     """A CSV file with the columns x, y and z; a CalculiX element set; or the points."""
     kernel: Literal["exponential", "gaussian", "matern"] = "exponential"
     length: Parameter | Annotated[list[Parameter], Field(min_length=1, max_length=3)]

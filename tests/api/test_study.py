@@ -124,3 +124,11 @@ def test_importing_the_package_is_light():
     code = "import sys, surrel.solvers.worker, surrel.cli; assert 'scipy' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
     assert {"Study", "Normal", "InputError"} <= set(dir(sr))
+
+
+def test_a_result_has_typed_counts_and_names_the_nearest_key(run):
+    result = run(variables={"x": sr.Normal(0, 1)}, solver=lambda x: x, failure="2 - tip")
+    assert result.solver_runs.new == result.fit.runs == len(result.runs["tip"])
+    with pytest.raises(KeyError, match="did you mean 'reliability'"):
+        result.analyses["reliabilty"]
+    assert result.get("optimum") is None
