@@ -32,6 +32,8 @@ class Seam(Generic[Part]):
 
     def _checked(self, value: Any) -> str | Part:
         if isinstance(value, str):
+            if ":" in value and not is_reference(value):
+                raise ValueError(f'name your own {self.key} with its file, as in "parts.py:name"')
             return value if is_reference(value) else keyword(value, list(self.table), self.key)
         try:
             part = self._adopt(value() if isinstance(value, type) else value)

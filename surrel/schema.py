@@ -8,6 +8,13 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from surrel.errors import InputError, suggest
 
+# TOML puts a key into the table above it, which is easily forgotten for these.
+_TOP_KEYS = ("seed", "title", "correlation")
+
+
+def to_the_top(key: str) -> str:
+    return f"move '{key}' to the top of the file, above the first [table]"
+
 
 def fold(word: str) -> str:
     """A keyword without the differences that people do not mean."""
@@ -42,6 +49,8 @@ class Table(BaseModel):
             return data
         spelt: dict[str, Any] = {}
         for written, value in data.items():
+            if written in _TOP_KEYS and written not in cls.model_fields:
+                raise ValueError(to_the_top(written))
             key = keyword(str(written), list(cls.model_fields), "key")
             if key in spelt:
                 raise ValueError(f"'{key}' is given twice; keep one")
@@ -75,6 +84,15 @@ class Public:
             self.__setstate__(checked.__getstate__())
 
 
+_WANTED = {
+    "model": "a table of keys",
+    "dict": "a table of keys",
+    "list": "a list in square brackets",
+    "float": "one number",
+    "string": "text in quotes",
+}
+
+
 def _explain(error: ValidationError, where: str) -> str:
     faults: dict[str, str] = {}
     for fault in error.errors():
@@ -84,8 +102,8 @@ def _explain(error: ValidationError, where: str) -> str:
         message = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "missing":
             message = "this is required; add it"
-        elif fault["type"] in ("model_type", "dict_type"):
-            message = f"expected a table of keys, got {fault['input']!r:.60}"
+        elif wanted := _WANTED.get(fault["type"].partition("_type")[0]):
+            message = f"expected {wanted}, got {fault['input']!r:.60}"
         elif fault["type"] != "value_error":
             message = f"{message[0].lower()}{message[1:]}, got {fault['input']!r:.60}"
         if key not in faults or fault["type"] == "value_error":

@@ -18,7 +18,7 @@ from surrel.models.failure import Failure
 from surrel.models.observations import Observed
 from surrel.models.problem import Problem, Responses
 from surrel.refinement.oracle import Oracle
-from surrel.schema import located
+from surrel.schema import located, to_the_top
 from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
 from surrel.study.optimisation import Optimisation
@@ -174,9 +174,7 @@ class Plan:
             self.warnings.append(f"Neither g nor the solver uses {', '.join(idle)}.")
         unused = set(self.variables.constants) - {*used, *inputs}
         if "seed" in unused and all("seed" not in d.depends(defined) for d in defined.values()):
-            raise InputError(
-                "variables: move 'seed' to the top of the file, above the first [table]"
-            )
+            raise InputError(f"variables: {to_the_top('seed')}")
         problem = Problem(variables, failure, inputs, outputs, self.observed, time)
         self._check_cases(problem)
         return problem

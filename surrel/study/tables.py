@@ -14,7 +14,7 @@ from surrel.models.failure import FailureTable
 from surrel.models.lifetime import TimeTable
 from surrel.models.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
-from surrel.schema import Table, located
+from surrel.schema import Table, located, to_the_top
 from surrel.solvers.settings import SolverSettings
 from surrel.study.target import TargetTable
 from surrel.variables.copulas import DependenceTable
@@ -174,7 +174,7 @@ class StudyTable(Table):
     @classmethod
     def _no_stray_key(cls, variables: dict[str, Any]) -> dict[str, Any]:
         if isinstance(variables.get("correlation"), list):
-            raise ValueError("move 'correlation' to the top of the file, above the first [table]")
+            raise ValueError(to_the_top("correlation"))
         return variables
 
     @model_validator(mode="after")

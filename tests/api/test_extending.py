@@ -64,6 +64,9 @@ def test_own_parts_from_python_in_an_optimisation(run):
         (":Central", ":Centrl", "analysis.reliability.model: .* did you mean 'Central'"),
         (":Central", ":widened", "is not a model"),
         ("own_parts.py:Plane", "mine.py:Plane", "surrogate.type: .*mine.py: no such file"),
+        ("own_parts.py:widened", "own_parts:widened", 'as in "parts.py:name"'),
+        ("cov = 0.01", "seed = 3", "move 'seed' to the top"),
+        ("cov = 0.01", "alphas = 3", "alphas: expected a list in square brackets"),
         ("cov = 0.01", "gamma = 0.1", "'gamma' is for equivalent-normal only"),
     ],
 )
