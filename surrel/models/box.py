@@ -38,8 +38,8 @@ class Box:
         return self.map(lambda array: array[index], len(index))
 
     def at(self, positions: Mapping[str, Numeric]) -> dict[str, Numeric]:
-        """The values at these positions, from 0 to 1, in the cuts."""
-        values = dict(self.values)
+        """The values at these positions, from 0 to 1, in the cuts; in the others, at 0."""
+        values = {**self.values, **{name: lower for name, (lower, _) in self.cuts.items()}}
         for name, position in positions.items():
             lower, upper = self.cuts[name]
             values[name] = lower * (1 - position) + upper * position

@@ -94,3 +94,17 @@ def test_worst_case_through_a_solver_is_only_searched(run):
 
     assert result["analyses"]["reliability"]["worst_case"] == "searched"
     assert result.pf == pytest.approx(integrate.quad(pf, 0, 1)[0], rel=0.05)
+
+
+@pytest.mark.parametrize("solver", [None, lambda a: a], ids=["formula", "solver"])
+@pytest.mark.parametrize("model", ["universal", "worst-fixed", "pf-membership"])
+def test_each_mode_has_imprecise_variables_of_its_own(run, model, solver):
+    variables = {"x": X, "a": SPAN, "b": SPAN, "z": X | {"mean": "b"}, "half": "b / 2"}
+    answer = run(
+        variables=variables | ({} if solver else {"y": "a"}),
+        solver=solver,
+        failure={"modes": {"first": "4 - x - y", "second": "4 - z + half"}},
+        analysis={"model": model} | ({"alphas": [1]} if model == "pf-membership" else {}),
+    )["analyses"]["reliability"]
+    pf = answer["cuts"][0][2] if model == "pf-membership" else answer["pf"]
+    assert pf == pytest.approx(1 - norm.cdf(3) * norm.cdf(3.5), rel=2 * REL)

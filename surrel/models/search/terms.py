@@ -82,7 +82,7 @@ class TermSearch:
 
     def _at_points(self, box: Box, points: Array) -> Array:
         """Shape (points, boxes): the value at each of these points, moved into each box."""
-        values = dict(box.values)
+        values = box.at({})
         for name, column in zip(self.names, points.T[:, :, None], strict=True):
             lower, upper = box.cuts[name]
             column = column[:1] if np.all(column == column[0]) else column
