@@ -114,9 +114,14 @@ def _study(
     rng: Generator, analysis: dict[str, Any], truths: dict[str, float], solver: bool,
     random: dict[str, Any] | None = None,
 ) -> Case:  # fmt: skip
-    """Each mode is the sum of its two `parts`, in units of its own; a solver makes the second."""
+    """Each mode is the sum of its two `parts`, in units of its own.
+
+    A solver makes the second, or else it may be a variable of its own.
+    """
+    seconds = {f"h{i}": second for i, (_, second) in enumerate(parts)}
+    named = not solver and rng.random() < 0.4
     modes = {
-        f"m{i}": f"{10.0 ** rng.integers(-4, 7):g} * ({first} + {f'h{i}' if solver else second})"
+        f"m{i}": f"{10.0 ** rng.integers(-4, 7):g} * ({first} + {f'h{i}' if solver or named else second})"
         for i, (first, second) in enumerate(parts)
     }
     failure: dict[str, Any] = {"modes": modes, "system": [[f"m{i}" for i in s] for s in sets]}
@@ -128,7 +133,7 @@ def _study(
         failure = {"g": f"min({', '.join(joined)})" if joined[1:] else joined[0]}
     used = {f"x{i}": NORMAL for i in range(8) if any(f"x{i}" in first for first, _ in parts)}
     variables = {**used, **(random or {}), **{f"y{j}": y.entry for j, y in enumerate(ys)}}
-    outputs = {f"h{i}": second for i, (_, second) in enumerate(parts)} if solver else None
+    variables, outputs = variables | (seconds if named else {}), seconds if solver else None
     truths = {f"analyses.reliability.{key}": truth for key, truth in truths.items()}
     return Case(
         kind, {"variables": variables, "failure": failure, "analysis": analysis}, truths, outputs
@@ -143,7 +148,11 @@ def _terms(count: int, rng: Generator, solver: bool) -> list[str]:
     shapes = ["linear"] * 3 + ["exponential", "square"]
     if not solver:
         shapes = shapes[:4] if rng.random() < 0.2 else [*shapes, "square", "wave", "peaks", "dip"]
-    return [term(f"y{j}", rng, shapes) for j in range(count)]
+    terms = [term(f"y{j}", rng, shapes) for j in range(count)]
+    # Some modes have only a few of the variables.
+    kept = rng.random(count) < rng.choice([1, 1, 0.5])
+    kept[rng.integers(count)] = True
+    return [text if keep else "0" for text, keep in zip(terms, kept, strict=True)]
 
 
 def _count(rng: Generator, solver: bool) -> int:
