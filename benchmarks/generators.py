@@ -120,9 +120,10 @@ def _study(
     """
     seconds = {f"h{i}": second for i, (_, second) in enumerate(parts)}
     named = not solver and rng.random() < 0.4
+    ends = seconds if solver or named else seconds.values()
     modes = {
-        f"m{i}": f"{10.0 ** rng.integers(-4, 7):g} * ({first} + {f'h{i}' if solver or named else second})"
-        for i, (first, second) in enumerate(parts)
+        f"m{i}": f"{10.0 ** rng.integers(-4, 7):g} * ({first} + {end})"
+        for i, ((first, _), end) in enumerate(zip(parts, ends, strict=True))
     }
     failure: dict[str, Any] = {"modes": modes, "system": [[f"m{i}" for i in s] for s in sets]}
     if rng.random() < 0.25:
