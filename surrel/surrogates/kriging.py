@@ -87,8 +87,9 @@ def correlation(shape: str, negative: Array) -> Array:
 
 def cholesky(matrix: Array) -> Array:
     """The lower factor, with as little added to the diagonal as lets it exist."""
-    for jitter in 10.0 ** np.arange(-13, 2):
-        shifted = matrix + np.diag(jitter * np.diag(matrix))
+    for power in range(-13, 2):
+        shifted = matrix.copy(order="F")
+        shifted.flat[:: len(matrix) + 1] *= 1 + 10.0**power
         factor, failed = dpotrf(shifted, lower=True, overwrite_a=True)
         if not failed:
             return np.asarray(factor)

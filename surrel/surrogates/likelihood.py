@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
-from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from surrel.arrays import Array
@@ -15,13 +14,30 @@ from surrel.surrogates.transforms import Warp
 # With more inputs than this, few runs cannot tell their lengths apart.
 _MOST_LENGTHS = 20
 _OFFSET = 10.0
+# The log likelihood that a fitted bend must gain, for being one more parameter.
+_PRICE_OF_BEND = 2.0
+# The search ends when a step promises less log likelihood than this. No step is longer than that.
+_LEAST_GAIN, _LONGEST_STEP = 0.02, 2.5
+
+
+class _Prior(NamedTuple):
+    """A parameter's normal prior, and the start and the bounds of its search."""
+
+    mean: float
+    std: float
+    start: float
+    lower: float
+    upper: float
+
+
 # For the logarithms of the local, linear, quadratic and squares variances, and of the nugget.
-_PRIOR_MEAN = np.array([-1.0, 0.0, -3.0, -4.0, -20.0])
-_PRIOR_STD = np.array([3.5, 3.0, 4.0, 4.0, 5.0])
-_START = np.array([-1.5, 0.0, -2.0, -3.0, -16.0])
-_BOUNDS: list[tuple[float, float]] = [(-22, 7), (-12, 7), (-26, 7), (-26, 7), (-26, -7)]
-# The prior mean and deviation, and the bounds, of a noisy output's log nugget.
-_NOISE = -6.0, 3.0, (-14, 0)
+_VARIANCES = (
+    _Prior(-1.0, 3.5, -1.5, -22, 7),
+    _Prior(0.0, 3.0, 0.0, -12, 7),
+    _Prior(-3.0, 4.0, -2.0, -26, 7),
+    _Prior(-4.0, 4.0, -3.0, -26, 7),
+)
+_NUGGET, _NOISE = _Prior(-20.0, 5.0, -16.0, -26, -7), _Prior(-6.0, 3.0, -4.0, -14, 0)
 
 
 class Structure(NamedTuple):
@@ -56,7 +72,6 @@ class Likelihood:
         ends = (np.array([every_y.max(), every_y.min()]) - self.mean) / self.std
         # Between these bends, every output has a logarithm.
         self.bends = -1 / ends if np.ptp(every_y) > 0 else np.array([-1.0, 1.0])
-        self.straight = float(logit(self.bends[0] / (self.bends[0] - self.bends[1])))
         products = x @ x.T / dimension
         self.terms = np.array([products, products**2, x**2 @ (x**2).T / dimension]).reshape(3, -1)
         if dimension <= _MOST_LENGTHS:
@@ -65,32 +80,38 @@ class Likelihood:
             norms = np.diag(products)
             gaps = dimension * np.abs(norms[:, None] + norms - 2 * products).reshape(1, -1)
         self.gaps = STRETCH[structure.shape] * gaps
-        self.typical = float(np.log(0.9 * np.sqrt(dimension)))
         self.diagonal = np.arange(count) * (count + 1)
-        self.prior_mean, self.prior_std = _PRIOR_MEAN.copy(), _PRIOR_STD.copy()
-        self.start, self.bounds = _START.copy(), _BOUNDS.copy()
-        if structure.noisy:
-            self.prior_mean[4], self.prior_std[4], self.bounds[4] = _NOISE
-            self.start[[0, 4]] = -5.0, -4.0
-        if rounding:
-            self.start[4] = self.prior_mean[4] = known = 2 * np.log(rounding / self.std)
-            self.bounds[4] = known - 0.1, known + 0.7
+        self._set_prior(rounding)
 
-    def maximise(self, start: Array | None = None, effort: int = 40) -> Fit:
-        if start is None:
-            start = np.array([*self.start, self.straight, *[self.typical] * len(self.gaps)])
-        bounds = [*self.bounds, (-4, 4), *[(-3.5, self.typical + 4)] * len(self.gaps)]
-        options = {"maxfun": effort, "ftol": 1e-4, "gtol": 3e-2}
-        found = minimize(self, start, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
-        local, *trend, nugget = np.exp(found.x[:5])
+    def _set_prior(self, rounding: float) -> None:
+        """Sets the prior's mean and precision, and the start and the bounds of the search."""
+        count, typical = len(self.gaps), float(np.log(0.9 * np.sqrt(self.x.shape[1])))
+        straight = float(logit(self.bends[0] / (self.bends[0] - self.bends[1])))
+        rows = [*_VARIANCES, _NOISE if self.structure.noisy else _NUGGET]
+        if self.structure.noisy:
+            rows[0] = rows[0]._replace(start=-5.0)
+        if rounding:
+            known = 2 * np.log(rounding / self.std)
+            rows[4] = _Prior(known, _NUGGET.std, known, known - 0.1, known + 0.7)
+        rows += [_Prior(straight, 2**0.5, straight, -4, 4)]
+        rows += [_Prior(typical, 1.0, typical, -3.5, typical + 4)] * count
+        self.prior_mean, std, self.start, self.lower, self.upper = np.array(rows).T
+        self.precision = np.diag(std**-2)
+        # The lengths scatter around a common one, which itself is only roughly known.
+        self.precision[6:, 6:] += 1 / count**2 - 1 / count
+
+    def maximise(self, start: Array | None = None, effort: int = 20) -> Fit:
+        """The best fit that at most `effort` steps from `start` find."""
+        parameters, value = self._descended(self.start if start is None else start, effort)
+        local, *trend, nugget = np.exp(parameters[:5])
         dimension = self.x.shape[1]
-        lengths = np.broadcast_to(np.exp(found.x[6:]), dimension)
+        lengths = np.broadcast_to(np.exp(parameters[6:]), dimension)
         linear, quadratic, squares = np.array(trend) / dimension ** np.array([1, 2, 1])
         shape = self.structure.shape
         kernel = Kernel(shape, lengths, local, linear, quadratic, squares, _OFFSET, nugget)
-        warp = Warp(self.mean, self.std, self._bend(found.x[5])[0])
-        score = -float(found.fun + len(self.z) * np.log(self.std))
-        return Fit(self.structure, kernel, warp, score, found.x)
+        warp = Warp(self.mean, self.std, self._bend(parameters[5])[0])
+        score = -float(value + len(self.z) * np.log(self.std))
+        return Fit(self.structure, kernel, warp, score, parameters)
 
     def _bend(self, parameter: float) -> tuple[float, float]:
         """The bend, and its derivative."""
@@ -100,13 +121,36 @@ class Likelihood:
         bend = self.bends[0] + width * share
         return float(bend if abs(bend) > 1e-5 else 1e-5), float(width * share * (1 - share))
 
-    def __call__(self, parameters: Array) -> tuple[float, Array]:
-        """Minus the log posterior, and its gradient."""
+    def _descended(self, start: Array, effort: int) -> tuple[Array, float]:
+        """Newton steps within the bounds, damped after each one that gains too little."""
+        lower, upper = self.lower, self.upper
+        at, damping = np.clip(start, lower, upper), 0.1
+        value, gradient, curvature = self(at)
+        for _ in range(effort):
+            held = np.where(gradient > 0, at <= lower, at >= upper)
+            step = np.linalg.solve(curvature + np.diag(damping + 1e12 * held), -gradient)
+            step *= min(1.0, _LONGEST_STEP / (np.abs(step).max() + 1e-300))
+            promised = -step @ (gradient + curvature @ step / 2)
+            if not promised > _LEAST_GAIN:
+                break
+            there = self(tried := np.clip(at + step, lower, upper))
+            share = (value - there[0]) / promised
+            damping = damping / 4 if share > 0.6 else damping if share > 0.25 else 4 * damping + 1
+            if share > 0:
+                at, (value, gradient, curvature) = tried, there
+        return at, value
+
+    def __call__(self, parameters: Array) -> tuple[float, Array, Array]:
+        """Minus the log posterior, its gradient, and about its second derivatives.
+
+        Those are the average information of Gilmour, Thompson and Cullis (1995).
+        """
+        count = len(self.z)
         variances, weights = np.exp(parameters[:5]), np.exp(-2 * parameters[6:])
         local, slope = _correlation_and_slope(self.structure.shape, weights @ self.gaps)
         matrix = variances[0] * local + variances[1:4] @ self.terms + _OFFSET
         matrix[self.diagonal] += variances[4]
-        factor = cholesky(matrix.reshape(len(self.z), -1))
+        factor = cholesky(matrix.reshape(count, -1))
         whiten = dtrtri(factor, lower=True)[0]
         bend, bend_slope = self._bend(parameters[5])
         logs = np.log1p(bend * self.z)
@@ -114,31 +158,26 @@ class Likelihood:
         white = whiten @ t
         alpha = white @ whiten
         value = white @ white / 2 + np.log(factor.diagonal()).sum() + logs.sum()
-        pull = (whiten.T @ whiten - alpha[:, None] * alpha).ravel() / 2
-        gradient = np.zeros_like(parameters)
-        gradient[0], gradient[4] = pull @ local, pull[self.diagonal].sum()
-        gradient[1:4] = self.terms @ pull
-        gradient[:5] *= variances
-        gradient[6:] = 2 * variances[0] * weights * (self.gaps @ (pull * slope))
+        # For each parameter, the matrix's derivative: its trace with the inverse, and times alpha.
+        inverse = (whiten.T @ whiten).ravel()
+        traces, pulls = np.zeros_like(parameters), np.zeros((len(parameters), count))
+        traces[0], pulls[0] = local @ inverse, local.reshape(count, -1) @ alpha
+        traces[1:4], pulls[1:4] = self.terms @ inverse, self.terms.reshape(3, count, -1) @ alpha
+        traces[4], pulls[4] = inverse[self.diagonal].sum(), alpha
+        traces[6:] = self.gaps @ (inverse * slope)
+        by_rows = self.gaps.reshape(-1, count, count).swapaxes(0, 1)
+        pulls[6:] = (by_rows @ (slope.reshape(count, -1) * alpha)[..., None])[..., 0].T
         if bend_slope:
             ratios = self.z / (1 + bend * self.z)
-            gradient[5] = bend_slope * (alpha @ (ratios - t) / bend + ratios.sum())
-        return float(value + self._prior(parameters, gradient)), gradient
-
-    def _prior(self, parameters: Array, gradient: Array) -> float:
-        """Minus the log prior; its gradient is added to `gradient`."""
-        scores = (parameters[:5] - self.prior_mean) / self.prior_std
-        gradient[:5] += scores / self.prior_std
-        # The lengths scatter around a common one, which itself is only roughly known.
-        lengths = parameters[6:]
-        common = lengths.mean()
-        gradient[6:] += lengths - common + (common - self.typical) / len(lengths)
-        value = scores @ scores + ((lengths - common) ** 2).sum() + (common - self.typical) ** 2
-        if self.structure.warp == "fitted":
-            gradient[5] += (parameters[5] - self.straight) / 2
-            # The constant is the price of one more parameter.
-            value += (parameters[5] - self.straight) ** 2 / 2 + 4
-        return float(value / 2)
+            traces[5], pulls[5] = 2 * ratios.sum(), 2 * (t - ratios) / bend
+        scales = np.concatenate([variances, [bend_slope], 2 * variances[0] * weights])
+        whitened = scales[:, None] * (pulls @ whiten.T)
+        prior = self.precision @ (offsets := parameters - self.prior_mean)
+        return (
+            float(value + offsets @ prior / 2 + _PRICE_OF_BEND * (self.structure.warp == "fitted")),
+            (scales * traces - whitened @ white) / 2 + prior,
+            whitened @ whitened.T / 2 + self.precision,
+        )
 
 
 def _correlation_and_slope(shape: str, squares: Array) -> tuple[Array, Array]:

@@ -63,7 +63,7 @@ def _settled(x: Array, y: Array, labels: Array, least: int) -> tuple[Array, floa
         score, densities, above = 0.0, [], []
         for k in pieces:
             own = labels == k
-            fit = Likelihood(_STRUCTURE, x[own], y[own], y[own]).maximise(starts.get(k), effort=25)
+            fit = Likelihood(_STRUCTURE, x[own], y[own], y[own]).maximise(starts.get(k), effort=12)
             kriging, t, starts[k] = (
                 Kriging(fit.kernel, x[own], fit.warp(y[own])),
                 fit.warp(y),

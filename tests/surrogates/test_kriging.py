@@ -1,7 +1,7 @@
 import h5py
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
+from scipy.optimize import approx_fprime, minimize
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import surrel
@@ -56,6 +56,16 @@ def test_likelihood_gradient(shape):
     at = np.array([-1, 0, -1, -2, -8, 0.7, 0.1, -0.2, 0.3])
     differences = approx_fprime(at, lambda parameters: likelihood(parameters)[0], 1e-6)
     assert likelihood(at)[1] == pytest.approx(differences, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    "structure", [("matern52", False, "fitted"), ("gaussian", False, "none", True)]
+)
+def test_likelihood_reaches_the_maximum_that_scipy_finds(structure):
+    likelihood = Likelihood(Structure(*structure), X, Y, Y)
+    bounds = np.column_stack([likelihood.lower, likelihood.upper])
+    best = minimize(lambda at: likelihood(at)[:2], likelihood.start, jac=True, bounds=bounds)
+    assert likelihood(likelihood.maximise().parameters)[0] < best.fun + 0.1
 
 
 def power_law(x):
