@@ -22,6 +22,8 @@ _PRICE = 6.0
 # Each side of a jump falls away from the other by this share of the jump, so that even a search
 # on a constant side finds its way to the border.
 _TILT = 1e-6
+# Beyond this many times the border's band, only one side of a jump can apply.
+_FAR = 1.5
 # A pole is tried where some run is so many times the median one.
 _PEAK = 4.0
 
@@ -122,10 +124,28 @@ class Jump(OutputModel):
         return np.asarray(np.where(latent > 0, upper, lower) + _TILT * self.gap * latent)
 
     def mean(self, x: Array) -> Array:
-        return self._joined(self.border.mean(x), self.lower.mean(x), self.upper.mean(x))
+        latent, sides = self.border.mean(x), np.empty(len(x))
+        above = latent > 0
+        sides[above], sides[~above] = self.upper.mean(x[above]), self.lower.mean(x[~above])
+        return self._joined(latent, sides, sides)
+
+    def _parts(self, x: Array) -> tuple[Band, Band, Band]:
+        """The bands of the border, the lower side and the upper side.
+
+        A side is predicted only where it may apply. Elsewhere it is taken to be one jump away.
+        """
+        latent, (lower, upper) = self.border.band(x), np.empty((2, 3, len(x)))
+        _, low, high = latent.stretched(_FAR)
+        below, above = ~(low > 0), high > 0
+        lower[:, below], upper[:, above] = self.lower.band(x[below]), self.upper.band(x[above])
+        lower[:, ~below], upper[:, ~above] = (
+            upper[0, ~below] - self.gap,
+            lower[0, ~above] + self.gap,
+        )
+        return latent, Band(*lower), Band(*upper)
 
     def bands(self, x: Array) -> Callable[[float], Band]:
-        parts = [each.band(x) for each in (self.border, self.lower, self.upper)]
+        parts = self._parts(x)
 
         def band(factor: float) -> Band:
             latent, lower, upper = (each.stretched(factor) for each in parts)
