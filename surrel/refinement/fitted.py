@@ -1,5 +1,6 @@
 """All that the runs so far say about the solver: a surrogate, and where the solver fails."""
 
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -124,7 +125,7 @@ class FittedRuns:
         if len(self.good) > _MOST_RUNS:
             self.trained = self.good.rows(self._essential(focus))
         self.surrogate = self._fit(self.trained)
-        self._last: tuple[Array, dict[str, Callable[[float], Band]]] | None = None
+        self._recent = deque[tuple[Array, dict[str, Callable[[float], Band]]]](maxlen=3)
         self.region = self._fit_region() if systematic.any() else None
         """The border of where the solver works, if it fails in a region."""
 
@@ -178,22 +179,29 @@ class FittedRuns:
         return stack(values, self.surrogate.inputs)
 
     def _known(self, x: Array) -> dict[str, Callable[[float], Band]]:
-        # Several edges of a band are mostly asked for at the same points, one after another.
-        if self._last is None or not np.array_equal(self._last[0], x):
-            self._last = x, {}
-        return self._last[1]
+        """The bands that have been predicted at these points."""
+        # Several edges of a band are mostly asked for at the same few sets of points.
+        for points, known in self._recent:
+            if np.array_equal(points, x):
+                return known
+        return {}
+
+    def _kept(self, x: Array) -> dict[str, Callable[[float], Band]]:
+        if not (known := self._known(x)):
+            self._recent.appendleft((x, known))
+        return known
 
     def bands(
         self, x: Array, names: Sequence[str] | None = None, factor: float = 1.0
     ) -> dict[str, Band]:
         """For the outputs with these `names`, or all, at `factor` times the error."""
-        known, models = self._known(x), self.surrogate.models
+        known, models = self._kept(x), self.surrogate.models
         names = self.surrogate.outputs if names is None else names
         known |= {name: models[name].bands(x) for name in names if name not in known}
         return {name: known[name](factor) for name in names}
 
     def means(self, x: Array, names: Sequence[str] | None = None) -> dict[str, Array]:
-        known = self._last[1] if self._last and np.array_equal(self._last[0], x) else {}
+        known = self._known(x)
         return {
             name: known[name](1.0).mean if name in known else self.surrogate.models[name].mean(x)
             for name in (self.surrogate.outputs if names is None else names)
@@ -223,7 +231,7 @@ class FittedRuns:
     def region_band(self, x: Array) -> Band:
         """Of a latent function that is positive where the solver works."""
         assert self.region
-        if "" not in (known := self._known(x)):
+        if "" not in (known := self._kept(x)):
             known[""] = self.region.band(x).stretched
         return known[""](1.0)
 
