@@ -6,6 +6,7 @@ says. This is the correction factor of Dubourg, Sudret and Deheeger (2013), with
 miss in place of its sign, which takes fewer runs.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,11 +65,10 @@ def is_rough(fitted: FittedRuns) -> bool:
 def audit(sample: WeightedSample, domain: Domain, names: list[str]) -> Audit:
     """What the audit runs near this sample's boundary say of the outputs with these `names`."""
     fitted, problem, search = sample.fitted, sample.problem, sample.margin.search
-    runs = fitted.trained
-    foretold = {name: model.leave_one_out() for name, model in fitted.surrogate.models.items()}
+    runs, foretold = fitted.good, fitted.foretold
     here, scaled = fitted.domain.scaled(sample.inputs[:1]), fitted.domain.scaled(runs.inputs)
     same_case = np.abs(scaled - here)[:, ~domain.varying[fitted.domain.varying]] < _SAME_CASE
-    near = find_boundary(sample, domain, foretold).across <= _LAYERS
+    near = find_boundary(sample, domain, replace(runs, outputs=foretold)).across <= _LAYERS
     rows = np.flatnonzero(runs.audit & near & same_case.all(axis=1))
     low, high = sample.edges(CANCELLING, names) if fitted.leaps else (sample.mid, sample.mid)
     others = sample.mass(high < 0), sample.mass(low < 0)

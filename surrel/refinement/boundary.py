@@ -1,6 +1,5 @@
 """Which runs have checked the failure boundary where it matters, and where others could."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from surrel.arrays import Array
 from surrel.estimators.proposal import quantile
+from surrel.refinement.fitted import Data
 from surrel.refinement.sample import WeightedSample, resample
 from surrel.surrogates.domain import Domain
 
@@ -20,7 +20,7 @@ _THICKNESS = 2.5
 class Boundary(NamedTuple):
     # Solver inputs at which a run would check it.
     samples: Array
-    # For each training run: 0 if it checks it, and about 1 at one layer's thickness away.
+    # For each run: 0 if it checks it, and about 1 at one layer's thickness away.
     distances: Array
     # The same, but only across the boundary.
     across: Array
@@ -40,26 +40,25 @@ def layer(sample: WeightedSample) -> tuple[float, float]:
     return lowest, highest
 
 
-def find_boundary(
-    sample: WeightedSample, domain: Domain, outputs: Mapping[str, Array] | None = None
-) -> Boundary:
-    """The runs are placed by their own outputs, or by those given."""
+def find_boundary(sample: WeightedSample, domain: Domain, runs: Data | None = None) -> Boundary:
+    """The boundary of this sample, and how far from it the `runs`, or the trained ones, lie."""
     fitted, (lowest, highest) = sample.fitted, layer(sample)
+    runs = fitted.trained if runs is None else runs
     inputs = sample.inputs_at(sample.resting)
     near = (sample.mid >= lowest) & (sample.mid <= highest) & np.isfinite(inputs).all(axis=1)
     near &= fitted.runnable(fitted.varying(inputs)) >= 1
     if not near.any():
-        return Boundary(inputs[:0], *np.full((2, len(fitted.trained)), 1e6))
+        return Boundary(inputs[:0], *np.full((2, len(runs)), 1e6))
     rows = resample(sample.weights * near, 128, sample.generator)
-    samples, runs = domain.scaled(inputs[rows]), domain.scaled(fitted.trained.inputs)
+    samples, made = domain.scaled(inputs[rows]), domain.scaled(runs.inputs)
     radii = np.linalg.norm(samples, axis=1)
     radius = np.quantile(radii, 0.85)
-    margins = _margins_of_runs(sample, rows, outputs or fitted.trained.outputs)
+    margins = _margins_of_runs(sample, rows, runs)
     with np.errstate(all="ignore"):
         off = np.maximum(margins.min(axis=1) - highest, lowest - margins.max(axis=1))
         off = np.nan_to_num(np.maximum(off, 0) / (highest - lowest), posinf=1e6)
-    outside = np.maximum(np.linalg.norm(runs, axis=1) - 1.15 * radius - 0.1, 0) / 0.3
-    touching = (cdist(runs, samples, "chebyshev") < 0.02).any(axis=1) if runs.size else True
+    outside = np.maximum(np.linalg.norm(made, axis=1) - 1.15 * radius - 0.1, 0) / 0.3
+    touching = (cdist(made, samples, "chebyshev") < 0.02).any(axis=1) if made.size else True
     distances = np.where(touching, 0, np.hypot(off, outside))
     return Boundary(
         np.unique(inputs[rows[radii <= radius]], axis=0),
@@ -69,15 +68,15 @@ def find_boundary(
     )
 
 
-def _margins_of_runs(sample: WeightedSample, rows: Array, outputs: Mapping[str, Array]) -> Array:
+def _margins_of_runs(sample: WeightedSample, rows: Array, runs: Data) -> Array:
     """Shape (runs, rows): the margin with each run in the place of each sample's solver inputs."""
-    problem, runs, box = sample.problem, sample.fitted.trained, sample.box.rows(rows)
+    problem, box = sample.problem, sample.box.rows(rows)
     given = dict(zip(problem.inputs, runs.inputs.T[..., None], strict=True))
     resting = {
         name: np.broadcast_to(at, len(sample.u))[rows] for name, at in sample.resting.items()
     }
     values = problem.variables.complete({**box.at(resting), **given}, box.scores)
-    outputs = {name: each[:, None] for name, each in outputs.items()}
+    outputs = {name: each[:, None] for name, each in runs.outputs.items()}
     search = sample.margin.search
     pieces = problem.pieces.graph.evaluate(search.nodes, {**values, **given, **outputs})
     margins = search.sense * search.of_pieces(pieces, box)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -119,11 +120,11 @@ class FittedRuns:
         self.data, self.systematic, self.domain, self.fails = data, systematic, domain, fails
         self.bounds = domain.ends
         self.good = data.rows(~data.failed)
-        self.trained = self.good
         # The inputs of runs that have begun; the next points are chosen as if these were known.
         self.running = data.inputs[:0]
-        if len(self.good) > _MOST_RUNS:
-            self.trained = self.good.rows(self._essential(focus))
+        few = len(self.good) <= _MOST_RUNS
+        self._kept_runs = np.ones(len(self.good), dtype=bool) if few else self._essential(focus)
+        self.trained = self.good.rows(self._kept_runs)
         self.surrogate = self._fit(self.trained)
         self._recent = deque[tuple[Array, dict[str, Callable[[float], Band]]]](maxlen=3)
         self.region = self._fit_region() if systematic.any() else None
@@ -167,6 +168,16 @@ class FittedRuns:
         ]
         kept[np.argsort(np.where(kept, 0, -np.max(misses, axis=0)))[:60]] = True
         return kept
+
+    @cached_property
+    def foretold(self) -> dict[str, Array]:
+        """Each output at each of the `good` runs, as predicted without that run."""
+        kept, found = self._kept_runs, {}
+        for name, model in self.surrogate.models.items():
+            found[name] = np.empty(len(kept))
+            found[name][kept] = model.leave_one_out()
+            found[name][~kept] = model.mean(self.varying(self.good.inputs[~kept]))
+        return found
 
     def points(self, values: Values) -> tuple[Array, tuple[int, ...]]:
         """The varying inputs as rows, and the shape that they broadcast to."""
