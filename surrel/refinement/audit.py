@@ -40,8 +40,6 @@ class Audit(NamedTuple):
     runs: int
     others: tuple[float, float]
     """The band on the best guess's pf from the borders, which no residual corrects."""
-    hidden: float = 0.0
-    """The share of pf that is allowed for failures far from where the runs were drawn."""
 
 
 def audited_outputs(fitted: FittedRuns) -> list[str]:

@@ -1,8 +1,7 @@
 """The band on pf: from the surrogate's own error or, where that is not trusted, from an audit."""
 
+import math
 from typing import NamedTuple
-
-import numpy as np
 
 from surrel.refinement.audit import LEAST_RUNS, Audit, audit, audited_outputs, is_rough
 from surrel.refinement.sample import WeightedSample
@@ -13,10 +12,78 @@ _LOPSIDED = 1.4
 # A mode that holds this share of pf, over the number of audit runs, may have escaped them all.
 _UNSEEN = 2.5
 # Audit runs lie where failure is foreseen, so they miss what fails elsewhere. On outputs with many
-# kinks, that is 0 to twice this share of the band's upper side, once that is no longer narrow.
-_HIDDEN, _NARROW = 0.22, 0.12
+# kinks, that is up to this share of the band's upper side, once that is no longer narrow.
+_HIDDEN, _NARROW = 0.35, 0.12
+# With many inputs it is up to this share of pf however narrow the band, or this over the runs made.
+_LEAST_HIDDEN, _LEAST_HIDDEN_RUNS = 0.065, 16.0
+# Mostly little is hidden, so pf itself rises by only this part of it, and at most by this share.
+_LIKELY, _MOST_ADDED = 0.35, 0.1
 # With at most so many inputs, what is found to be scatter hides no kinks.
 _FEW_INPUTS = 6
+# For forecasts: the share of further runs that count in the audit, and the powers of the runs with
+# which the misses, the band and a border's error shrink.
+_COUNTING, _MISSES_FALL, _BAND_FALLS, _BORDER_FALLS = 0.5, 0.2, 0.42, 1.0
+# A band beyond this share of one audit run's error comes from a surprise, and soon narrows.
+_LASTING = 0.6
+
+
+class AuditErrors(NamedTuple):
+    """The parts of an audited pf's error, as shares of it."""
+
+    misses: float
+    """From the scatter of the audit runs' misses."""
+    below: float
+    above: float
+    """These two come from the borders."""
+    band: float
+    """The upper side of the surrogate's own band."""
+    audits: float
+    made: float
+    is_noisy: bool
+    has_many_inputs: bool
+
+    @property
+    def hidden(self) -> float:
+        """The most that is allowed for failures far from where the audit runs were drawn."""
+        least = min(_LEAST_HIDDEN, _LEAST_HIDDEN_RUNS / self.made)
+        least *= self.has_many_inputs and not self.is_noisy
+        found = min(max(_HIDDEN * (self.band - _NARROW), least), 1.0)
+        return found * (self.has_many_inputs or not self.is_noisy)
+
+    @property
+    def _lasting_band(self) -> float:
+        return _LASTING * self.misses * math.sqrt(self.audits)
+
+    @property
+    def is_passing(self) -> bool:
+        """Whether a recent surprise has widened the band, so that it is no guide to later ones."""
+        return self.hidden > self.misses and self.band > 2 * self._lasting_band
+
+    def band_around(self, pf: float) -> "PfBand":
+        """For the pf that the audit runs give."""
+        unseen = 0 if self.is_noisy else _UNSEEN / self.audits
+        down = math.hypot(self.misses, self.below)
+        up = math.hypot(self.misses, self.above, self.hidden, unseen) + self.misses**2 / 2
+        return PfBand(
+            pf * (1 + min(_LIKELY * self.hidden, _MOST_ADDED)),
+            pf * math.sqrt(max(1 - down, 0) / (1 + down)),
+            min(pf * (1 + up), 1.0),
+        )
+
+    def after(self, made: float) -> "AuditErrors":
+        """As they are expected to be when so many runs have been made."""
+        audits, share = self.audits + _COUNTING * (made - self.made), self.made / made
+        # Student's t and the skew shrink too, but scatter stays as it is.
+        caution = (1 + 5 / audits) / (1 + 5 / self.audits)
+        learnt = 1.0 if self.is_noisy and not self.has_many_inputs else share**_MISSES_FALL
+        return self._replace(
+            misses=self.misses * caution * learnt * math.sqrt(self.audits / audits),
+            below=self.below * share**_BORDER_FALLS,
+            above=self.above * share**_BORDER_FALLS,
+            band=min(self.band, self._lasting_band) * share**_BAND_FALLS,
+            audits=audits,
+            made=made,
+        )
 
 
 class PfBand(NamedTuple):
@@ -24,6 +91,8 @@ class PfBand(NamedTuple):
     lower: float
     upper: float
     audit: Audit | None = None
+    errors: AuditErrors | None = None
+    """None until there are enough audit runs."""
 
     @property
     def factor(self) -> float:
@@ -47,7 +116,7 @@ def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:
     ):
         return own
     found = audit(sample, domain, names)
-    if found.runs < LEAST_RUNS:
+    if found.runs < LEAST_RUNS or not own.pf:
         wide = 0.5 * sample.pf * is_rough(fitted)
         return PfBand(
             own.pf,
@@ -55,15 +124,15 @@ def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:
             max(own.upper, own.pf + 2 * wide),
             found._replace(factor=1.0),
         )
-    hidden = _HIDDEN * min(max(own.upper / own.pf - 1 - _NARROW, 0), 3)
-    hidden *= not (fitted.is_noisy and fitted.bounds.shape[1] <= _FEW_INPUTS)
-    share, found = (
+    errors = AuditErrors(
         found.error / (found.factor or 1.0),
-        found._replace(factor=found.factor * (1 + hidden), hidden=hidden),
+        1 - found.others[0] / own.pf,
+        found.others[1] / own.pf - 1,
+        own.upper / own.pf - 1,
+        found.runs,
+        max(int(fitted.data.own.sum()), 1),
+        fitted.is_noisy,
+        fitted.bounds.shape[1] > _FEW_INPUTS,
     )
-    pf = found.factor * sample.pf
-    down, up = (np.hypot(share, end / sample.pf - 1) for end in found.others)
-    unseen = 0 if fitted.is_noisy else _UNSEEN / found.runs
-    down, up = np.hypot(down, hidden / (1 + hidden)), np.linalg.norm([up, hidden, unseen])
-    lower = pf * np.sqrt(max(1 - down, 0) / (1 + down))
-    return PfBand(pf, float(lower), min(float(pf * (1 + up + share**2 / 2)), 1.0), found)
+    band = errors.band_around(found.factor * own.pf)
+    return band._replace(audit=found._replace(factor=band.pf / own.pf), errors=errors)

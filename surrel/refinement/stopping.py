@@ -107,8 +107,8 @@ def _is_audits_turn(step: Step) -> bool:
 
 
 # A forecast is believed from so many audit runs on, and ends the study if it is this far over the
-# budget. The scatter stays as it is; the rest of the error falls with this power of the runs.
-_FORECAST_FROM, _OVER_BUDGET, _LEARNING = 30, 1.3, 0.5
+# budget.
+_FORECAST_FROM, _OVER_BUDGET = 30, 1.6
 
 
 def forecast(step: Step) -> int | None:
@@ -117,19 +117,13 @@ def forecast(step: Step) -> int | None:
     made, excess = int(fitted.data.own.sum()), band.half_width() / step.allowed
     if not (1 < excess < 1e3 and band.lower > 0):
         return None
-    if not (band.audit and band.audit.runs >= LEAST_RUNS):
+    if not band.errors:
         return int(np.ceil(made * excess))
-    totals = made * np.geomspace(1, 1e6, 600)
-    audits = band.audit.runs + _AUDIT_SHARE * (totals - made)
-    # Student's t and the skew shrink too.
-    caution = (1 + 5 / audits) / (1 + 5 / band.audit.runs)
-    widths = (
-        excess
-        * caution
-        * np.sqrt(band.audit.runs / audits)
-        * (made / totals) ** (0.1 if fitted.is_noisy else _LEARNING)
-    )
-    return int(np.ceil(totals[np.argmax(widths <= 1)]))
+    for total in made * np.geomspace(1.02, 1e4, 300):
+        later = band.errors.after(total).band_around(band.pf)
+        if later.half_width() / later.pf <= step.allowed / band.pf:
+            return int(np.ceil(total))
+    return None
 
 
 # The other runs go where the surrogate is least sure, to make it better.
@@ -141,14 +135,15 @@ def _audit(step: Step) -> Outcome:
     audit, sample = step.band.audit, step.sample
     if audit is None or (audit.runs >= LEAST_RUNS and step.band.half_width() <= step.allowed):
         return None
-    needed = forecast(step) or 0
+    errors = step.band.errors
+    needed = 0 if errors and errors.is_passing else forecast(step) or 0
     if audit.runs >= _FORECAST_FROM and needed > _OVER_BUDGET * step.budget:
         return Check(AUDIT_CHECK, False, (
             f"Refinement stopped early, at {len(sample.fitted.data)} solver runs: the tolerance "
             f"would take about {needed} of them. Raise surrogate.max_runs to that, or "
             f"surrogate.tolerance to {step.band.half_width() / step.scale:.2g}."
         ))  # fmt: skip
-    share = _AUDIT_SHARE if audit.error > audit.hidden else 1 - _AUDIT_SHARE
+    share = 1 - _AUDIT_SHARE if errors and errors.hidden > 1.5 * errors.misses else _AUDIT_SHARE
     return audit_points(sample, max(round(share * step.batch), 1))
 
 
