@@ -146,9 +146,11 @@ class SurrogateOracle(Oracle):
         estimate = Estimate(method.name, pf, (pf, pf))
         if self.thorough:
             estimate = self._corrected(estimated(margin, method, options, floor), factor)
-            # The sample may have missed a region in which only the stand-in fails.
-            if boundary and not method.approximation and estimate.interval[0] > 1.25 * pf:
-                pf = estimate.pf or pf
+            if boundary and not method.approximation:
+                # The sample is too coarse to compare them, and may miss where the stand-in fails.
+                referee = estimated(sample.margin, method, options, floor).times(factor)
+                ratio = band.pf / referee.pf if band.pf and referee.pf else 1.0
+                pf = ratio * (estimate.pf or 0.0)
         if boundary and all_passed(checks) and band.half_width(pf) > step.allowed:
             figures = f" (pf {pf:.3g}, against {band.pf:.3g} by kriging of the same runs)"
             checks = self._misfit(boundary.samples, boundary.witnesses, figures)

@@ -37,9 +37,11 @@ def widened(
         return replace(bound.checked(*estimate.checks[1:]), worst_case=estimate.worst_case)
     ratio = value / pf if pf and band.upper < 3 * pf else 1.0
     least = _LEAST_ERROR * tolerance * min(value, 1 - value)
-    down, up = (max(ratio * gap, least) for gap in (pf - band.lower, band.upper - pf))
-    lower = value - np.hypot(down, value - estimate.interval[0])
-    upper = value + np.hypot(up, estimate.interval[1] - value)
+    down, up = (max(ratio * gap, least) for gap in (band.pf - band.lower, band.upper - band.pf))
+    # The interval of a stand-in holds the kriging's as well.
+    ends = value, value + ratio * (band.pf - pf)
+    lower = min(ends) - np.hypot(down, value - estimate.interval[0])
+    upper = max(ends) + np.hypot(up, estimate.interval[1] - value)
     if abs(pf - band.pf) > 2 * tolerance * band.upper:
         # A stand-in this far off fails elsewhere, so the sample's own noise no longer cancels.
         noise = 2 * np.linalg.norm(sample.weights[sample.low < 0])

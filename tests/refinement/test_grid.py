@@ -119,6 +119,18 @@ def test_surface_that_cannot_fit_says_so(run, surrogate):
     assert "cannot fit" in result["analyses"]["reliability"]["warnings"][0]
 
 
+@pytest.mark.parametrize("kind", ["chaos", "quadratic"])
+def test_the_interval_of_a_surface_that_nearly_fits_holds_the_truth(run, kind):
+    result = run(
+        variables=dict.fromkeys("ab", norm()),
+        solver=lambda a, b: 3 - a - 0.25 * abs(b),
+        failure="y",
+        surrogate={"type": kind},
+    )
+    exact = 2 * integrate.quad(lambda b: norm.pdf(b) * norm.sf(3 - 0.25 * b), 0, 9)[0]
+    assert result.pf_interval[0] < exact < result.pf_interval[1]
+
+
 def test_possibility_with_an_interior_worst_case(run):
     result = run(
         variables={"w": {"fuzzy": "triangular", "points": [6, 8, 13]}, "f": {"interval": [0.9, 1]}},
