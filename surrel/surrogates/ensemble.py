@@ -17,6 +17,8 @@ _FITTED_RUNS = 140
 _MOST_MEMBERS = 3
 # A run that is off by this many times the band calls for new hyperparameters.
 _SURPRISING = 1.2
+# A Gaussian kernel with a length below this may be bending round a kink.
+_SHORT = 1.6
 # Noise is considered with so many runs beyond a plane's. It must gain this much log likelihood,
 # and be this share of the output's deviation; less is covered by the usual band.
 _SPARE_FOR_NOISE, _PRICE_OF_NOISE, _LEAST_NOISE = 12, 1.0, 0.01
@@ -182,7 +184,7 @@ def _weighted(
     """The best few fits, by their tempered likelihood."""
     # Beside a kink, the Gaussian kernel takes a short length, gains a little on every run of a
     # smooth branch, and gives too narrow a band. So there it is handicapped, and never alone.
-    wary = not is_smooth and gaussian.kernel.lengths.min() < 1
+    wary = not is_smooth and gaussian.kernel.lengths.min() < _SHORT
     merits = [(gaussian, gaussian.score - (0.3 if wary else 0.1) * count)]
     merits += [(each, each.score) for each in others]
     merits = sorted(merits, key=lambda pair: -pair[1])[:_MOST_MEMBERS]
