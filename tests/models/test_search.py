@@ -108,3 +108,13 @@ def test_each_mode_has_imprecise_variables_of_its_own(run, model, solver):
     )["analyses"]["reliability"]
     pf = answer["cuts"][0][2] if model == "pf-membership" else answer["pf"]
     assert pf == pytest.approx(1 - norm.cdf(3) * norm.cdf(3.5), rel=2 * REL)
+
+
+@pytest.mark.parametrize("top", [1e3, 1e20])
+def test_a_pole_does_not_hide_which_end_is_worst(run, top):
+    """Far samples reach the pole, and beside them every slope could pass for noise."""
+    result = run(
+        variables={"x": X, "a": SPAN},
+        failure=lambda x, a: 1 - np.where(x < 3.5, np.exp(x + a / 2 - 3), top),
+    )
+    assert result.pf == pytest.approx(norm.sf(2.5), rel=REL)

@@ -34,10 +34,16 @@ def spreads(problem: Problem, responses: Responses, nodes: Sequence[int], pilot:
         every = np.sort(np.broadcast_to(piece - pilot.threshold, spots.shape[1:]), axis=1)
         rows = [row for each in every if len(row := each[np.abs(each) < ORDINARY])] or [np.ones(1)]
         size = max(abs(row[len(row) // 2]) for row in rows)
-        falls = [(row[len(row) // 2] - row[len(row) // 50]) / 4 for row in rows]
+        falls = [_fall(row) for row in rows]
         spread = size / 4 if responses.expensive else max(*falls[:2], falls[-1] / 20, 1e-6 * size)
         found.append(spread or max(np.ptp(row) for row in rows) or 1.0)
     return np.array(found)
+
+
+def _fall(ranked: Array) -> float:
+    """A quarter of the way from the median to the lowest values, unless those lie near a pole."""
+    lowest, low, median, high = ranked[len(ranked) // np.array([50, 4, 2, 4]) * [1, 1, 1, 3]]
+    return float(min((median - lowest) / 4, abs(median) + high - low or np.inf))
 
 
 def plan(search: TermSearch, pilot: Box) -> None:
