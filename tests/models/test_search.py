@@ -118,3 +118,14 @@ def test_a_pole_does_not_hide_which_end_is_worst(run, top):
         failure=lambda x, a: 1 - np.where(x < 3.5, np.exp(x + a / 2 - 3), top),
     )
     assert result.pf == pytest.approx(norm.sf(2.5), rel=REL)
+
+
+@pytest.mark.parametrize(
+    ("life", "rate"),
+    [("exp(8 * (3 - x))", 8), ("exp(20 * (3 - x))", 20), ("where(x < 1, 1e15, exp(3 - x))", 1)],
+)
+@pytest.mark.parametrize("demand", ["exp(a / 2)", "exp(0.5 - 4 * (a - 0.3)**2)"])
+def test_a_life_that_spans_decades(run, life, rate, demand):
+    result = run(variables={"x": X, "a": SPAN}, failure=f"{life} - {demand}")
+    assert result.status == "converged"
+    assert result.pf == pytest.approx(norm.sf(3 - 0.5 / rate), rel=REL)

@@ -12,6 +12,8 @@ from surrel.models.search.terms import LADDER, ON_SOLVER, POLISH, REGRET, Found,
 
 # For g that cannot be bounded: on a formula, and on a surrogate, whose points cost far more.
 _THOROUGH, _THOROUGH_PREDICTED = Effort(128, 3, 129, 16, 16), Effort(32, 2, 17, 10, 8)
+# A linear piece's spread is at most about so many times the fourth nearest to zero of 192 values.
+_NEAR_ZERO = 20
 
 
 def pilot_size(responses: Responses) -> int:
@@ -34,16 +36,22 @@ def spreads(problem: Problem, responses: Responses, nodes: Sequence[int], pilot:
         every = np.sort(np.broadcast_to(piece - pilot.threshold, spots.shape[1:]), axis=1)
         rows = [row for each in every if len(row := each[np.abs(each) < ORDINARY])] or [np.ones(1)]
         size = max(abs(row[len(row) // 2]) for row in rows)
-        falls = [_fall(row) for row in rows]
+        falls = [(row[len(row) // 2] - row[len(row) // 50]) / 4 for row in rows]
         spread = size / 4 if responses.expensive else max(*falls[:2], falls[-1] / 20, 1e-6 * size)
+        spread = min(spread, max(map(_steepest, rows)))
         found.append(spread or max(np.ptp(row) for row in rows) or 1.0)
     return np.array(found)
 
 
-def _fall(ranked: Array) -> float:
-    """A quarter of the way from the median to the lowest values, unless those lie near a pole."""
-    lowest, low, median, high = ranked[len(ranked) // np.array([50, 4, 2, 4]) * [1, 1, 1, 3]]
-    return float(min((median - lowest) / 4, abs(median) + high - low or np.inf))
+def _steepest(values: Array) -> float:
+    """The most that a piece can fall by near its boundary, going by its values nearest to zero.
+
+    A life that spans decades, or an output with a pole, falls far more elsewhere. Beside that,
+    every slope at the boundary would pass for noise.
+    """
+    sizes = np.unique(np.abs(values[values != 0]))
+    rank = max(len(values) // 48, 2)
+    return _NEAR_ZERO * float(sizes[min(rank, len(sizes)) - 1]) if len(sizes) else np.inf
 
 
 def plan(search: TermSearch, pilot: Box) -> None:
