@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -121,7 +122,15 @@ class Jump(OutputModel):
         return len(self.above) + self.lower.size + self.upper.size
 
     def _joined(self, latent: Array, lower: Array, upper: Array) -> Array:
-        return np.asarray(np.where(latent > 0, upper, lower) + _TILT * self.gap * latent)
+        down, up = self._tilts
+        return np.where(latent > 0, upper + up * latent, lower + down * latent)
+
+    @cached_property
+    def _tilts(self) -> list[float]:
+        """Those of the two sides. One that varies keeps to its own size, however high the jump."""
+        leads = self.lower.members[0], self.upper.members[0]
+        sizes = [np.abs(lead.warp.inverse(lead.kriging.y)) for lead in leads]
+        return [_TILT * min(self.gap, np.median(y) if np.ptp(y) else np.inf) for y in sizes]
 
     def mean(self, x: Array) -> Array:
         latent, sides = self.border.mean(x), np.empty(len(x))

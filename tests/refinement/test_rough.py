@@ -68,3 +68,13 @@ def test_the_members_of_a_set_spare_its_kinks(tmp_path):
     result, pf = solve("ties-calculix", tmp_path)
     assert_right(result, pf)
     assert result["solver_runs"]["new"] < 40
+
+
+def test_a_life_with_run_outs_far_above_it(tmp_path):
+    result = surrel.Study(
+        variables={"S": surrel.Lognormal(100, cov=0.25), "C": surrel.Lognormal(1, cov=0.3)},
+        solver=lambda S, C: 1e10 if S < 90 else 1e5 * C * (200 / S) ** 5,
+        failure="y - 1e5", folder=tmp_path,
+    ).run()  # fmt: skip
+    s, c = np.log1p(np.array([0.25, 0.3]) ** 2)
+    assert_right(result, stats.norm.sf((5 * (np.log(2) + s / 2) - c / 2) / np.sqrt(c + 25 * s)))
