@@ -6,9 +6,11 @@ from surrel.arrays import Array
 from surrel.surrogates.ensemble import fit_ensemble
 from surrel.surrogates.envelope import fit_envelope
 from surrel.surrogates.hinges import fit_hinge
-from surrel.surrogates.leaps import find_step, fit_jump, fit_pole, fit_stepped
+from surrel.surrogates.jumps import fit_jump
 from surrel.surrogates.output import OutputModel
 from surrel.surrogates.piecewise import fit_output, recent_error
+from surrel.surrogates.poles import fit_pole
+from surrel.surrogates.steps import find_step, fit_stepped
 
 # The members of a set must predict the runs at least so nearly as well as their greatest alone.
 _MEMBERS_ERROR = 1.5

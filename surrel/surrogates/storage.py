@@ -12,11 +12,13 @@ from surrel.surrogates.border import Border
 from surrel.surrogates.ensemble import Ensemble, Member
 from surrel.surrogates.envelope import Envelope
 from surrel.surrogates.hinges import Hinge
+from surrel.surrogates.jumps import Jump
 from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
-from surrel.surrogates.leaps import Jump, Pole, Stepped
 from surrel.surrogates.output import OutputModel
 from surrel.surrogates.piecewise import Piecewise
+from surrel.surrogates.poles import Pole
 from surrel.surrogates.projection import Projected, Projection
+from surrel.surrogates.steps import Stepped
 from surrel.surrogates.surrogate import Surrogate
 from surrel.surrogates.transforms import Scaling, Warp
 
@@ -27,7 +29,7 @@ _PARTS: dict[str, type] = {
     each.__name__: each
     for each in (
         Border, Ensemble, Envelope, Hinge, Jump, Kernel, Kriging, Member, Piecewise, Pole,
-        Projected, Projection,        Scaling, Stepped, Warp,
+        Projected, Projection, Scaling, Stepped, Warp,
     )
 }  # fmt: skip
 

@@ -1,7 +1,7 @@
-"""Outputs that leap: by steps, across a border, or through a pole. Each has a latent part."""
+"""Outputs that jump across a border, such as a snap-through or a pass-or-fail flag."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,91 +10,18 @@ from surrel.arrays import Array
 from surrel.surrogates.border import Border, fit_border
 from surrel.surrogates.ensemble import Ensemble, fit_ensemble
 from surrel.surrogates.output import Band, OutputModel
-from surrel.surrogates.piecewise import fit_output
 
-# Finer steps than this share of the output's deviation are covered by the usual band.
-_FINEST_STEP = 0.02
 # A gap in the values suggests a jump if it is this share of their range.
 _WIDEST_GAP = 0.2
 # A smooth model that misses no run by this share of the gap has met no jump, only no run there.
 _LEAST_MISS = 0.4
-# The log likelihood that a jump or a pole must gain, for having been looked for.
+# The log likelihood that a jump must gain, for having been looked for.
 _PRICE = 6.0
 # Each side of a jump falls away from the other by this share of the jump, so that even a search
 # on a constant side finds its way to the border.
 _TILT = 1e-6
 # Beyond this many times the border's band, only one side of a jump can apply.
 _FAR = 1.5
-# A pole is tried where some run is so many times the median one.
-_PEAK = 4.0
-
-
-@dataclass(frozen=True)
-class Stepped(OutputModel):
-    """The level nearest to `latent`. It is fitted to the levels, so rounding down is no bias."""
-
-    latent: OutputModel
-    step: float
-    origin: float
-    levels: Array
-    """The values seen. They are given back exactly, as g may compare with one."""
-
-    leaps = True
-
-    @property
-    def cause(self) -> str:  # type: ignore[override]
-        return (
-            f"it comes in steps of {self.step:.3g}. Smaller increments, or more digits, save runs"
-        )
-
-    @property
-    def size(self) -> int:
-        return self.latent.size
-
-    def _level(self, latent: Array) -> Array:
-        level = self.origin + self.step * np.round((latent - self.origin) / self.step)
-        seen = self.levels[
-            np.minimum(np.searchsorted(self.levels, level - self.step / 2), len(self.levels) - 1)
-        ]
-        return np.where(np.abs(seen - level) < self.step / 2, seen, level)
-
-    def mean(self, x: Array) -> Array:
-        return self._level(self.latent.mean(x))
-
-    def smooth(self, x: Array) -> Array:
-        return self.latent.mean(x)
-
-    def bands(self, x: Array) -> Callable[[float], Band]:
-        latent = self.latent.bands(x)
-        return lambda factor: Band(*map(self._level, latent(factor)))
-
-    def correlation(self, x: Array) -> Array:
-        return self.latent.correlation(x)
-
-    def leave_one_out(self) -> Array:
-        return self._level(self.latent.leave_one_out())
-
-    def extended(self, x: Array, y: Array) -> "Stepped | None":
-        latent = self.latent.extended(x, y) if np.isclose(find_step(y), self.step) else None
-        return replace(self, latent=latent, levels=np.unique(y)) if latent else None
-
-
-def find_step(y: Array) -> float:
-    """The spacing of a lattice that holds every value, or 0 if there is none that matters."""
-    gaps = np.diff(np.unique(y))
-    gaps = gaps[gaps > 1e-6 * np.ptp(y)]
-    for step in gaps.min() / np.arange(1, 5) if len(gaps) >= 4 else ():
-        step = np.ptp(y) / np.round(np.ptp(y) / step)
-        counts = (y - y.min()) / step
-        if step > _FINEST_STEP * y.std() and np.abs(counts - counts.round()).max() < 2e-3:
-            return float(step)
-    return 0.0
-
-
-def fit_stepped(x: Array, y: Array, bounds: Array, step: float) -> Stepped:
-    """A run gives an interval, which the fit takes as an error of the same variance."""
-    latent = fit_ensemble(x, y, bounds, rounding=step / np.sqrt(12))
-    return Stepped(latent, step, float(y.min()), np.unique(y))
 
 
 @dataclass(frozen=True)
@@ -234,59 +161,3 @@ def _side(x: Array, y: Array, bounds: Array, every: Array) -> Ensemble:
     # A few runs that happen to be close must not pass for a perfect fit.
     own = len(y) > x.shape[1] + 2 or len(np.unique(every)) == 2
     return fit_ensemble(x, y, bounds, scale=None if own else every).with_scatter_as_error()
-
-
-@dataclass(frozen=True)
-class Pole(OutputModel):
-    """One over `latent`, as an amplification near buckling is."""
-
-    latent: OutputModel
-    sign: int
-    """That of every run; 0 if they change sign at the pole."""
-    least: float
-    """Nearer to zero than this, the latent function counts as zero."""
-
-    leaps = True
-    cause = "it grows without limit, as near buckling or resonance"
-
-    @property
-    def size(self) -> int:
-        return self.latent.size
-
-    def _output(self, latent: Array) -> Array:
-        side = self.sign or np.where(latent < 0, -1, 1)
-        return np.asarray(side / np.maximum(side * latent, self.least))
-
-    def mean(self, x: Array) -> Array:
-        return self._output(self.latent.mean(x))
-
-    def bands(self, x: Array) -> Callable[[float], Band]:
-        bands = self.latent.bands(x)
-
-        def band(factor: float) -> Band:
-            mean, high, low = map(self._output, latent := bands(factor))
-            across = (latent.low < 0) & (latent.high >= 0) & (not self.sign)
-            return Band(
-                mean, np.where(across, -1 / self.least, low), np.where(across, 1 / self.least, high)
-            )
-
-        return band
-
-    def correlation(self, x: Array) -> Array:
-        return self.latent.correlation(x)
-
-    def leave_one_out(self) -> Array:
-        return self._output(self.latent.leave_one_out())
-
-
-def fit_pole(x: Array, y: Array, bounds: Array, to_beat: float) -> tuple[Pole | None, float]:
-    """The reciprocal's model, if its score beats a smooth model's; and the better score."""
-    sizes = np.abs(y)
-    if sizes.min() == 0 or sizes.max() < _PEAK * np.median(sizes):
-        return None, to_beat
-    whole = fit_ensemble(x, 1 / y, bounds)
-    if (score := whole.score - 2 * np.log(sizes).sum() - _PRICE) < to_beat:
-        return None, to_beat
-    latent = fit_output(x, 1 / y, bounds, whole)
-    pole = Pole(latent, int(y.min() > 0) - int(y.max() < 0), 1e-3 / sizes.max())
-    return (None, to_beat) if latent.needs_audit else (pole, score)
