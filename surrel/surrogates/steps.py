@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,15 @@ from surrel.surrogates.output import Band, OutputModel
 
 # Finer steps than this share of the output's deviation are covered by the usual band.
 _FINEST_STEP = 0.02
+# Fewer values than this could lie on a lattice by chance.
+_LEAST_LEVELS = 5
+# A value that so many runs share is no chance.
+REPEATS = 3
+
+
+class Lattice(NamedTuple):
+    step: float
+    origin: float
 
 
 @dataclass(frozen=True)
@@ -59,15 +69,43 @@ class Stepped(OutputModel):
         return self._level(self.latent.leave_one_out())
 
     def extended(self, x: Array, y: Array) -> "Stepped | None":
-        latent = self.latent.extended(x, y) if np.isclose(find_step(y), self.step) else None
+        same = (found := find_step(y)) and np.isclose(found.step, self.step)
+        latent = self.latent.extended(x, y) if same else None
         return replace(self, latent=latent, levels=np.unique(y)) if latent else None
 
 
-def find_step(y: Array) -> float:
-    """The spacing of a lattice that holds every value, or 0 if there is none that matters."""
+def find_step(y: Array) -> Lattice | None:
+    """The lattice that holds the values, if there is one that matters.
+
+    Where the steps differ in size, it is that of the two neighbouring values that most runs share:
+    the runs gather at the failure boundary, and only the step there counts.
+    """
+    levels, counts = np.unique(y, return_counts=True)
+    if len(levels) < _LEAST_LEVELS:
+        return None
+    even, shared = _even_step(y), np.minimum(counts[:-1], counts[1:])
+    at = int(shared.argmax())
+    local = float(levels[at + 1] - levels[at])
+    if shared[at] >= REPEATS and local > max(1.5 * even, _FINEST_STEP * y.std()):
+        return Lattice(local, float(levels[at]))
+    return Lattice(even, float(levels[0])) if even else None
+
+
+def at_extreme(y: Array) -> Array:
+    """Which runs give the least value, or the greatest if more give that."""
+    return max(y == y.min(), y == y.max(), key=np.count_nonzero)  # type: ignore[no-any-return]
+
+
+def is_graded(y: Array) -> bool:
+    """Whether the output takes only set values, even apart from its most common extreme."""
+    others = y[~at_extreme(y)]
+    return bool(find_step(y)) or len(np.unique(others)) < min(len(others), _LEAST_LEVELS - 1)
+
+
+def _even_step(y: Array) -> float:
     gaps = np.diff(np.unique(y))
     gaps = gaps[gaps > 1e-6 * np.ptp(y)]
-    for step in gaps.min() / np.arange(1, 5) if len(gaps) >= 4 else ():
+    for step in gaps.min() / np.arange(1, 5) if len(gaps) >= _LEAST_LEVELS - 1 else ():
         step = np.ptp(y) / np.round(np.ptp(y) / step)
         counts = (y - y.min()) / step
         if step > _FINEST_STEP * y.std() and np.abs(counts - counts.round()).max() < 2e-3:
@@ -75,7 +113,7 @@ def find_step(y: Array) -> float:
     return 0.0
 
 
-def fit_stepped(x: Array, y: Array, bounds: Array, step: float) -> Stepped:
+def fit_stepped(x: Array, y: Array, bounds: Array, lattice: Lattice) -> Stepped:
     """A run gives an interval, which the fit takes as an error of the same variance."""
-    latent = fit_ensemble(x, y, bounds, rounding=step / np.sqrt(12))
-    return Stepped(latent, step, float(y.min()), np.unique(y))
+    latent = fit_ensemble(x, y, bounds, rounding=lattice.step / np.sqrt(12))
+    return Stepped(latent, *lattice, np.unique(y))
