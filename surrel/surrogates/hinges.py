@@ -1,15 +1,20 @@
-"""Outputs that rest at zero and then rise, such as a plastic strain, and those without limit."""
+"""Outputs that rest and then move, such as a plastic strain, and those without limit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array
 from surrel.surrogates.ensemble import Ensemble, fit_ensemble
 from surrel.surrogates.output import Band, OutputModel
+from surrel.surrogates.steps import REPEATS, at_extreme, is_graded
 
 # A run at rest joins the fit if the latent function passes it by this share of the largest value.
 _SLACK = 0.01
+# If the rising part misses this share of the runs at rest, it jumps to zero, or levels off there.
+_STRAYS = 0.25
+# A hinge learns nothing from runs at rest, so it needs one more moving run for so many of them.
+_RESTING_PER_MOVING = 5
 # The prediction of an unbounded output: so high that no error band is taken to reach down from it.
 _CERTAIN = 1e100
 # Beyond ten times the typical finite run, a reciprocal's errors are too lopsided to guess a value.
@@ -18,7 +23,7 @@ _POLE = 0.1
 
 @dataclass(frozen=True)
 class Hinge(OutputModel):
-    """max(latent, 0), or with `sign` -1 the min; with a `pole`, one over that.
+    """`level` plus `sign` times max(latent, 0); with a `pole`, one over max(latent, 0).
 
     `latent` is fitted to the runs in `fitted`, and knows nothing of those at rest. So where it
     predicts rest, the band of `whole`, which is fitted to all, bounds its own.
@@ -30,10 +35,12 @@ class Hinge(OutputModel):
     sign: int
     pole: float
     """Positive for a reciprocal: below this latent value, the best guess is "unbounded"."""
+    level: float = 0.0
 
     @property
     def cause(self) -> str:  # type: ignore[override]
-        return "" if self.pole else "it rests at zero, and then rises"
+        moves = "rises" if self.sign > 0 else "falls"
+        return "" if self.pole else f"it rests at {self.level:.4g}, and then {moves}"
 
     @property
     def needs_audit(self) -> bool:  # type: ignore[override]
@@ -49,7 +56,7 @@ class Hinge(OutputModel):
 
     def _output(self, latent: Array, least: float | None = None) -> Array:
         if not self.pole:
-            return self.sign * np.maximum(latent, 0)
+            return np.asarray(self.level + self.sign * np.maximum(latent, 0))
         # It keeps a slope, by which a search finds its way to the finite values.
         least = least or self.pole
         beyond = _CERTAIN * (2 - latent / self.pole)
@@ -74,14 +81,20 @@ class Hinge(OutputModel):
 
 
 def fit_hinge(x: Array, y: Array, bounds: Array) -> Hinge | None:
-    """A hinge, if several runs rest at zero or some are unbounded."""
+    """A hinge, if some runs are unbounded, or several rest and the others lead to their value."""
     unbounded = y >= UNBOUNDED
     if unbounded.any() and np.all(y > 0):
         return _fit_hinge(x, np.where(unbounded, 0.0, 1 / y), bounds, reciprocal=True)
-    moving = np.count_nonzero(y)
-    if len(y) - moving >= 2 and moving >= x.shape[1] + 2 and (y.min() == 0 or y.max() == 0):
-        return _fit_hinge(x, y, bounds, reciprocal=False)
-    return None
+    flat = at_extreme(y)
+    level, resting = float(y[flat][0]), np.count_nonzero(flat)
+    # Any other value than zero may be shared by chance, or by runs that mirror each other.
+    if resting < (REPEATS if level else 2) or is_graded(y):
+        return None
+    if len(y) - resting < x.shape[1] + 2 + resting // _RESTING_PER_MOVING:
+        return None
+    hinge = replace(_fit_hinge(x, y - level, bounds, reciprocal=False), level=level)
+    strays = (hinge.fitted | (hinge.latent.mean(x) > 0))[flat]
+    return hinge if np.count_nonzero(strays) < max(REPEATS, _STRAYS * resting) else None
 
 
 def _fit_hinge(x: Array, y: Array, bounds: Array, reciprocal: bool) -> Hinge:

@@ -13,10 +13,11 @@ def latent(x):
     return x[:, 0] + 0.5 * x[:, 1] ** 2 - 0.2
 
 
+@pytest.mark.parametrize("level", [0, 7.5])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_an_output_that_rests_at_zero_keeps_its_kink(sign):
-    model = fit_model(RUNS, sign * np.maximum(latent(RUNS), 0), BOUNDS)
-    assert model.mean(NEW) == pytest.approx(sign * np.maximum(latent(NEW), 0), abs=0.01)
+def test_an_output_that_rests_keeps_its_kink(sign, level):
+    model = fit_model(RUNS, level + sign * np.maximum(latent(RUNS), 0), BOUNDS)
+    assert model.mean(NEW) == pytest.approx(level + sign * np.maximum(latent(NEW), 0), abs=0.01)
 
 
 def test_unbounded_runs_leave_the_finite_ones_their_shape():
@@ -30,10 +31,10 @@ def test_unbounded_runs_leave_the_finite_ones_their_shape():
 def test_a_hinge_is_saved_and_loaded(run, tmp_path):
     result = run(
         variables={"x": {"random": "normal", "mean": 0, "std": 1}},
-        solver=lambda x: {"gap": max(x - 0.5, 0.0)},
-        failure="2 - gap",
+        solver=lambda x: {"gap": max(x + 0.5, 1.0)},
+        failure="3 - gap",
     )
     assert result.pf == pytest.approx(6.2097e-3, rel=0.04)
     surrel.save_surrogate(result.surrogate, tmp_path / "gap.h5")
     gap = surrel.load_surrogate(tmp_path / "gap.h5").predict({"x": [-1, 2]})["gap"]
-    assert gap == pytest.approx([0, 1.5], abs=0.01)
+    assert gap == pytest.approx([1, 2.5], abs=0.01)
