@@ -9,6 +9,7 @@ from surrel.surrogates.hinges import fit_hinge
 from surrel.surrogates.jumps import fit_jump
 from surrel.surrogates.output import OutputModel
 from surrel.surrogates.piecewise import fit_output, recent_error
+from surrel.surrogates.plateaus import fit_plateau
 from surrel.surrogates.poles import fit_pole
 from surrel.surrogates.steps import find_step, fit_stepped
 
@@ -26,10 +27,10 @@ def fit_model(x: Array, y: Array, bounds: Array, members: Array | None = None) -
     two_valued = len(np.unique(y)) == 2 and len(y) > 3
     if two_valued and y.max() < 1e29 and (jump := fit_jump(x, y, bounds, -np.inf)):
         return jump
-    if hinge := fit_hinge(x, y, bounds):
-        return hinge
-    if step := find_step(y):
-        return fit_stepped(x, y, bounds, step)
+    if resting := fit_hinge(x, y, bounds) or fit_plateau(x, y, bounds):
+        return resting
+    if steps := find_step(y):
+        return fit_stepped(x, y, bounds, steps)
     whole = fit_ensemble(x, y, bounds)
     envelope = None if members is None else fit_envelope(x, y, members, bounds)
     if (

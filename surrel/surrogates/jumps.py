@@ -29,8 +29,8 @@ class Jump(OutputModel):
     """`upper` where the border's latent function is positive, and `lower` elsewhere."""
 
     border: Border
-    lower: Ensemble
-    upper: Ensemble
+    lower: OutputModel
+    upper: OutputModel
     above: Array
     """The runs on the upper side."""
     gap: float
@@ -39,6 +39,12 @@ class Jump(OutputModel):
 
     @property
     def cause(self) -> str:  # type: ignore[override]
+        levels = [np.median(y) for y in self._sides if _is_constant(y)]
+        if len(levels) == 1:
+            return (
+                f"it stays at {levels[0]:.4g} over a region, where a run only tells that it lies "
+                "inside. An output that goes on changing there needs fewer runs"
+            )
         return (
             f"it jumps by about {self.gap:.2g}, so a run only tells on which side it lies. A "
             "smooth output, such as the load at which it jumps, needs far fewer runs"
@@ -53,11 +59,14 @@ class Jump(OutputModel):
         return np.where(latent > 0, upper + up * latent, lower + down * latent)
 
     @cached_property
+    def _sides(self) -> list[Array]:
+        return [side.leave_one_out() for side in (self.lower, self.upper)]
+
+    @cached_property
     def _tilts(self) -> list[float]:
         """Those of the two sides. One that varies keeps to its own size, however high the jump."""
-        leads = self.lower.members[0], self.upper.members[0]
-        sizes = [np.abs(lead.warp.inverse(lead.kriging.y)) for lead in leads]
-        return [_TILT * min(self.gap, np.median(y) if np.ptp(y) else np.inf) for y in sizes]
+        varied = [np.inf if _is_constant(y) else np.median(np.abs(y)) for y in self._sides]
+        return [_TILT * min(self.gap, size or np.inf) for size in varied]
 
     def mean(self, x: Array) -> Array:
         latent, sides = self.border.mean(x), np.empty(len(x))
@@ -65,26 +74,18 @@ class Jump(OutputModel):
         sides[above], sides[~above] = self.upper.mean(x[above]), self.lower.mean(x[~above])
         return self._joined(latent, sides, sides)
 
-    def _parts(self, x: Array) -> tuple[Band, Band, Band]:
-        """The bands of the border, the lower side and the upper side.
-
-        A side is predicted only where it may apply. Elsewhere it is taken to be one jump away.
-        """
-        latent, (lower, upper) = self.border.band(x), np.empty((2, 3, len(x)))
-        _, low, high = latent.stretched(_FAR)
-        below, above = ~(low > 0), high > 0
-        lower[:, below], upper[:, above] = self.lower.band(x[below]), self.upper.band(x[above])
-        lower[:, ~below], upper[:, ~above] = (
-            upper[0, ~below] - self.gap,
-            lower[0, ~above] + self.gap,
-        )
-        return latent, Band(*lower), Band(*upper)
-
     def bands(self, x: Array) -> Callable[[float], Band]:
-        parts = self._parts(x)
+        """A side is predicted only where it may apply. Elsewhere it is taken to be a jump away."""
+        border = self.border.band(x)
+        _, least, most = border.stretched(_FAR)
+        below, above = ~(least > 0), most > 0
+        sides = self.lower.bands(x[below]), self.upper.bands(x[above])
 
         def band(factor: float) -> Band:
-            latent, lower, upper = (each.stretched(factor) for each in parts)
+            down, up = np.empty((2, 3, len(x)))
+            down[:, below], up[:, above] = (side(factor) for side in sides)
+            down[:, ~below], up[:, ~above] = up[0, ~below] - self.gap, down[0, ~above] + self.gap
+            latent, lower, upper = border.stretched(factor), Band(*down), Band(*up)
             # Far from its own runs, a side still stays on its side of the other.
             middle = (lower.mean + upper.mean) / 2
             low = self._joined(
@@ -106,10 +107,7 @@ class Jump(OutputModel):
 
     def leave_one_out(self) -> Array:
         found = np.empty(len(self.above))
-        found[self.above], found[~self.above] = (
-            self.upper.leave_one_out(),
-            self.lower.leave_one_out(),
-        )
+        found[~self.above], found[self.above] = self._sides
         return found
 
     def extended(self, x: Array, y: Array) -> "Jump | None":
@@ -125,6 +123,10 @@ class Jump(OutputModel):
             return None
         border = fit_border(x, above, self.border.scaling.bounds)
         return Jump(border, lower, upper, above, self.gap)
+
+
+def _is_constant(y: Array) -> bool:
+    return bool(np.ptp(y) <= _TILT * np.abs(y).max())
 
 
 def fit_jump(
@@ -148,7 +150,7 @@ def fit_jump(
     above = values > ranked[at]
     if miss < _LEAST_MISS * abs(y[above].min() - y[~above].max()):
         return None
-    lower, upper = (_side(x[own], y[own], bounds, y) for own in (~above, above))
+    lower, upper = (fit_side(x[own], y[own], bounds, y) for own in (~above, above))
     if lower.score + upper.score - _PRICE < to_beat:
         return None
     border = fit_border(x, above, bounds)
@@ -157,7 +159,8 @@ def fit_jump(
     return Jump(border, lower, upper, above, float(np.median(y[above]) - np.median(y[~above])))
 
 
-def _side(x: Array, y: Array, bounds: Array, every: Array) -> Ensemble:
+def fit_side(x: Array, y: Array, bounds: Array, every: Array) -> Ensemble:
+    """A smooth model of the runs on one side; `every` has the values of both."""
     # A few runs that happen to be close must not pass for a perfect fit.
     own = len(y) > x.shape[1] + 2 or len(np.unique(every)) == 2
     return fit_ensemble(x, y, bounds, scale=None if own else every).with_scatter_as_error()

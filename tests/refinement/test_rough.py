@@ -20,6 +20,13 @@ def assert_right(result, pf):
     assert abs(result.pf - pf) <= 0.75 * (high - low) < 0.3 * pf
 
 
+def assert_saved(result, folder):
+    surrel.save_surrogate(result.surrogate, folder / "s.h5")
+    inputs = {each: result.runs[each] for each in result.surrogate.inputs}
+    loaded = surrel.load_surrogate(folder / "s.h5").interval(inputs)["y"]
+    assert np.array(loaded) == pytest.approx(np.array(result.surrogate.interval(inputs)["y"]))
+
+
 @pytest.mark.parametrize(
     ("name", "said"),
     [("hole-remeshed", "scatters by"), pytest.param("joint-slip", "jumps", marks=pytest.mark.long)],
@@ -28,10 +35,7 @@ def test_it_converges_names_the_cause_and_is_saved(tmp_path, name, said):
     result, pf = solve(name, tmp_path)
     assert_right(result, pf)
     assert said in " ".join(result.warnings)
-    surrel.save_surrogate(result.surrogate, tmp_path / "s.h5")
-    inputs = {each: result.runs[each] for each in result.surrogate.inputs}
-    loaded = surrel.load_surrogate(tmp_path / "s.h5").interval(inputs)["y"]
-    assert np.array(loaded) == pytest.approx(np.array(result.surrogate.interval(inputs)["y"]))
+    assert_saved(result, tmp_path)
 
 
 def test_a_tolerance_out_of_reach_stops_early_with_a_forecast(tmp_path):
@@ -52,17 +56,6 @@ def test_a_pass_or_fail_output(tmp_path):
     assert "jumps by about 1" in " ".join(result.warnings)
 
 
-def test_steps_are_found(tmp_path):
-    result = surrel.Study(
-        variables={"R": surrel.Lognormal(2, cov=0.1), "S": surrel.Lognormal(1, cov=0.2)},
-        solver=lambda R, S: np.floor(R / S / 0.05) * 0.05,
-        failure="y - 1.01", surrogate={"tolerance": 0.15}, folder=tmp_path,
-    ).run()  # fmt: skip
-    a, b = np.log1p([0.1**2, 0.2**2])
-    assert_right(result, stats.norm.cdf(np.log(1.05), np.log(2) + (b - a) / 2, np.sqrt(a + b)))
-    assert "steps of 0.05" in " ".join(result.warnings)
-
-
 @pytest.mark.needs("ccx")
 def test_the_members_of_a_set_spare_its_kinks(tmp_path):
     result, pf = solve("ties-calculix", tmp_path)
@@ -78,3 +71,35 @@ def test_a_life_with_run_outs_far_above_it(tmp_path):
     ).run()  # fmt: skip
     s, c = np.log1p(np.array([0.25, 0.3]) ** 2)
     assert_right(result, stats.norm.sf((5 * (np.log(2) + s / 2) - c / 2) / np.sqrt(c + 25 * s)))
+
+
+def below(ratio):
+    """P(R / S < ratio) for the variables of `load_factor`."""
+    a, b = np.log1p([0.1**2, 0.2**2])
+    return stats.norm.cdf(np.log(ratio), np.log(2) + (b - a) / 2, np.sqrt(a + b))
+
+
+def load_factor(folder, reading, limit):
+    return surrel.Study(
+        variables={"R": surrel.Lognormal(2, cov=0.1), "S": surrel.Lognormal(1, cov=0.2)},
+        solver=lambda R, S: reading(R / S),
+        failure=f"y - {limit}", surrogate={"tolerance": 0.15}, folder=folder,
+    ).run()  # fmt: skip
+
+
+def test_steps_are_found(tmp_path):
+    result = load_factor(tmp_path, lambda ratio: np.floor(ratio / 0.05) * 0.05, 1.01)
+    assert_right(result, below(1.05))
+    assert "steps of 0.05" in " ".join(result.warnings)
+
+
+def test_steps_that_end_at_the_full_load(tmp_path):
+    result = load_factor(tmp_path, lambda ratio: min(1, np.floor(ratio / 0.05) * 0.05), 0.99)
+    assert_right(result, below(1))
+    assert "stays at 1 over a region" in " ".join(result.warnings)
+    assert_saved(result, tmp_path)
+
+
+def test_an_output_that_is_zero_after_collapse(tmp_path):
+    result = load_factor(tmp_path, lambda ratio: ratio * (ratio > 1.1), 0.5)
+    assert_right(result, below(1.1))
