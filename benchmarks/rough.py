@@ -23,6 +23,7 @@ from benchmarks.release import call, versions
 from benchmarks.rough_problems import HELD_OUT, TUNING, Rough
 
 REFERENCES = Path(__file__).parent / "problems" / "rough.json"
+PEER_SECONDS = 60
 
 
 class Trial(NamedTuple):
@@ -126,18 +127,26 @@ def trial(name: str, more: str, seeds: list[int], surrogate: dict[str, Any]) -> 
 
 
 def pystra(name: str, more: str, seeds: list[int], _: object) -> list[Trial]:
-    """Its PC-kriging, told the worst end of each fuzzy variable. It gives no interval."""
+    """Its PC-kriging, told the worst end of each fuzzy variable. It gives no interval.
+
+    If it raises, or takes over `PEER_SECONDS`, it has not converged.
+    """
     from benchmarks.peers import pystra_in_normal_space
 
     (_, problem, pf), found = problems(more)[name], []
     for seed in seeds:
         sizes, start = list[int](), time.process_time()
 
-        def counted(u: np.ndarray, sizes: list[int] = sizes) -> np.ndarray:
+        def counted(u: np.ndarray, sizes: list[int] = sizes, start: float = start) -> np.ndarray:
+            if time.process_time() - start > PEER_SECONDS:
+                raise TimeoutError
             sizes.append(len(u))
             return margin(problem, u)
 
-        answer, _, converged = pystra_in_normal_space(counted, len(problem.variables) + 1, seed)
+        try:
+            answer, _, converged = pystra_in_normal_space(counted, len(problem.variables) + 1, seed)
+        except Exception:
+            answer, converged = np.nan, False
         found.append(Trial(sum(sizes), converged, [answer / pf] * 3, time.process_time() - start))
     return found
 
@@ -151,11 +160,34 @@ def row(label: str, trials: list[Trial]) -> str:
     )
 
 
+def measure(tool: str, options: argparse.Namespace) -> list[float]:
+    """Print a tool's table, and return its own seconds a run on each problem."""
+    chosen = {n: e[0] for n, e in problems(options.more).items() if {n, e[0]} & {*options.problems}}
+    surrogate = {"tolerance": options.tolerance, "max_runs": options.max_runs}
+    version = versions()["release" if tool == "release" else "now"]
+    ask = version, "benchmarks.rough", "pystra" if tool == "pystra" else "trial"
+    print(f"{tool:17}studies converged covered  runs  worst  s a run")
+    sets: dict[str, list[Trial]] = {}
+    seconds = []
+    with ThreadPoolExecutor(options.jobs) as pool:
+        parts = pool.map(lambda n: call(*ask, n, options.more, [*options.seeds], surrogate), chosen)
+        for (name, group), part in zip(chosen.items(), parts, strict=True):
+            print(row(name, trials := [Trial(*each) for each in part]), flush=True)
+            for each in trials if options.verbose else ():
+                ratios = " ".join(f"{ratio:.2f}" for ratio in each.ratios)
+                print(f"    {each.runs} runs, {ratios}, {each.forecast}; {each.said[:130]}")
+            sets.setdefault(group, []).extend(trials)
+            seconds.append(float(np.median([each.seconds / each.runs for each in trials])))
+    for group, trials in sets.items():
+        print(row(group, trials))
+    return seconds
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=["tuning", "held-out", "more"])
     parser.add_argument("--more", default="")
-    parser.add_argument("--tool", choices=["now", "release", "pystra"], default="now")
+    parser.add_argument("--tools", choices=["now", "release", "pystra"], nargs="+", default=["now"])
     parser.add_argument("--tolerance", type=float, default=0.15)
     parser.add_argument("--max-runs", type=int, default=300)
     parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
@@ -167,22 +199,11 @@ def main() -> None:
         found = {name: reference(each) for name, each in (TUNING | HELD_OUT).items()}
         REFERENCES.write_text(json.dumps(found, indent=1) + "\n")
         return
-    chosen = {n: e[0] for n, e in problems(options.more).items() if {n, e[0]} & {*options.problems}}
-    surrogate = {"tolerance": options.tolerance, "max_runs": options.max_runs}
-    version = versions()["release" if options.tool == "release" else "now"]
-    ask = version, "benchmarks.rough", "pystra" if options.tool == "pystra" else "trial"
-    print(f"{'':17}studies converged covered  runs  worst  s a run")
-    sets: dict[str, list[Trial]] = {}
-    with ThreadPoolExecutor(options.jobs) as pool:
-        parts = pool.map(lambda n: call(*ask, n, options.more, [*options.seeds], surrogate), chosen)
-        for (name, group), part in zip(chosen.items(), parts, strict=True):
-            print(row(name, trials := [Trial(*each) for each in part]), flush=True)
-            for each in trials if options.verbose else ():
-                ratios = " ".join(f"{ratio:.2f}" for ratio in each.ratios)
-                print(f"    {each.runs} runs, {ratios}, {each.forecast}; {each.said[:130]}")
-            sets.setdefault(group, []).extend(trials)
-    for group, trials in sets.items():
-        print(row(group, trials))
+    seconds = {tool: measure(tool, options) for tool in options.tools}
+    if {"now", "release"} <= {*seconds}:
+        ratios = np.divide(seconds["now"], seconds["release"])
+        print(f"own time a run, over the release's: {' '.join(f'{each:.2f}' for each in ratios)}")
+        print(f"geometric mean {stats.gmean(ratios):.2f}")
 
 
 if __name__ == "__main__":
