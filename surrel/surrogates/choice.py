@@ -29,7 +29,7 @@ def fit_model(x: Array, y: Array, bounds: Array, members: Array | None = None) -
         return jump
     if resting := fit_hinge(x, y, bounds) or fit_plateau(x, y, bounds):
         return resting
-    if steps := find_step(y):
+    if steps := find_step(x, y):
         return fit_stepped(x, y, bounds, steps)
     whole = fit_ensemble(x, y, bounds)
     envelope = None if members is None else fit_envelope(x, y, members, bounds)

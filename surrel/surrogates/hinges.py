@@ -7,7 +7,7 @@ import numpy as np
 from surrel.arrays import UNBOUNDED, Array
 from surrel.surrogates.ensemble import Ensemble, fit_ensemble
 from surrel.surrogates.output import Band, OutputModel
-from surrel.surrogates.steps import REPEATS, at_extreme, is_graded
+from surrel.surrogates.steps import REPEATS, are_scattered, at_extreme, is_graded
 
 # A run at rest joins the fit if the latent function passes it by this share of the largest value.
 _SLACK = 0.01
@@ -87,8 +87,9 @@ def fit_hinge(x: Array, y: Array, bounds: Array) -> Hinge | None:
         return _fit_hinge(x, np.where(unbounded, 0.0, 1 / y), bounds, reciprocal=True)
     flat = at_extreme(y)
     level, resting = float(y[flat][0]), np.count_nonzero(flat)
-    # Any other value than zero may be shared by chance, or by runs that mirror each other.
-    if resting < (REPEATS if level else 2) or is_graded(y):
+    # Any other value than zero may be shared by chance.
+    shared = np.count_nonzero(flat & are_scattered(x)) >= REPEATS if level else resting >= 2
+    if not shared or is_graded(x, y):
         return None
     if len(y) - resting < x.shape[1] + 2 + resting // _RESTING_PER_MOVING:
         return None

@@ -14,7 +14,7 @@ from surrel.surrogates.output import Band, OutputModel
 _FINEST_STEP = 0.02
 # Fewer values than this could lie on a lattice by chance.
 _LEAST_LEVELS = 5
-# A value that so many runs share is no chance.
+# A value that so many scattered runs share is no chance.
 REPEATS = 3
 
 
@@ -69,20 +69,21 @@ class Stepped(OutputModel):
         return self._level(self.latent.leave_one_out())
 
     def extended(self, x: Array, y: Array) -> "Stepped | None":
-        same = (found := find_step(y)) and np.isclose(found.step, self.step)
+        same = (found := find_step(x, y)) and np.isclose(found.step, self.step)
         latent = self.latent.extended(x, y) if same else None
         return replace(self, latent=latent, levels=np.unique(y)) if latent else None
 
 
-def find_step(y: Array) -> Lattice | None:
+def find_step(x: Array, y: Array) -> Lattice | None:
     """The lattice that holds the values, if there is one that matters.
 
     Where the steps differ in size, it is that of the two neighbouring values that most runs share:
     the runs gather at the failure boundary, and only the step there counts.
     """
-    levels, counts = np.unique(y, return_counts=True)
+    levels, index = np.unique(y, return_inverse=True)
     if len(levels) < _LEAST_LEVELS:
         return None
+    counts = np.bincount(index, are_scattered(x))
     even, shared = _even_step(y), np.minimum(counts[:-1], counts[1:])
     at = int(shared.argmax())
     local = float(levels[at + 1] - levels[at])
@@ -91,15 +92,25 @@ def find_step(y: Array) -> Lattice | None:
     return Lattice(even, float(levels[0])) if even else None
 
 
+def are_scattered(x: Array) -> Array:
+    """Which runs have inputs of their own, so that it means something if they share a value.
+
+    Those on corners and axes share theirs whenever they differ only in inputs that do not govern.
+    """
+    columns = (np.unique(each, return_inverse=True, return_counts=True) for each in x.T)
+    own = sum((counts[index] == 1 for _, index, counts in columns), np.zeros(len(x)))
+    return np.asarray(own > np.median(own) / 2)
+
+
 def at_extreme(y: Array) -> Array:
     """Which runs give the least value, or the greatest if more give that."""
     return max(y == y.min(), y == y.max(), key=np.count_nonzero)  # type: ignore[no-any-return]
 
 
-def is_graded(y: Array) -> bool:
+def is_graded(x: Array, y: Array) -> bool:
     """Whether the output takes only set values, even apart from its most common extreme."""
     others = y[~at_extreme(y)]
-    return bool(find_step(y)) or len(np.unique(others)) < min(len(others), _LEAST_LEVELS - 1)
+    return bool(find_step(x, y)) or len(np.unique(others)) < min(len(others), _LEAST_LEVELS - 1)
 
 
 def _even_step(y: Array) -> float:
