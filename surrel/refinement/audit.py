@@ -81,7 +81,7 @@ def audit(sample: WeightedSample, domain: Domain, names: list[str]) -> Audit:
         margins = search.of_pieces(source.overruled(problem, pieces, x, shape), sample.box)
         counts += [
             *np.broadcast_to(search.sense * margins < 0, (len(block), len(sample.u)))
-            @ sample.weights
+            @ (sample.weights * ~sample.ordinary)
         ]
     spread = np.std(counts, ddof=1) / np.sqrt(len(rows)) * (1 + _SKEW / len(rows))
     error = float(stdtrit(len(rows) - 1, 0.975) * spread / sample.pf)

@@ -110,9 +110,12 @@ def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:
     """The surrogate's own band if that is trusted and within `allowed`, or if no audit is due."""
     own, fitted = PfBand(sample.pf, sample.lower, sample.upper), sample.fitted
     names = audited_outputs(fitted)
+    # With no safe side to draw from, the boundary is a border, which no miss can correct.
+    is_border = sample.ordinary.any() and sample.ordinary[sample.mid >= 0].all()
     # Where no failure is in sight, there is no boundary to audit.
     if not names or (
-        own.half_width() <= allowed and not (is_rough(fitted) and sample.pf > allowed)
+        (is_border or own.half_width() <= allowed)
+        and not (is_rough(fitted) and sample.pf > allowed)
     ):
         return own
     found = audit(sample, domain, names)

@@ -37,7 +37,7 @@ def layer(sample: WeightedSample) -> tuple[float, float]:
     level = float(np.clip(sample.level or sample.pf, _RAREST, 0.99))
     ends = level / _THICKNESS, min(_THICKNESS * level, (1 + level) / 2)
     lowest, highest = (quantile(sample.mid, sample.weights, end) for end in ends)
-    return lowest, highest
+    return lowest, min(highest, sample.mid[~sample.ordinary].max(initial=lowest))
 
 
 def find_boundary(sample: WeightedSample, domain: Domain, runs: Data | None = None) -> Boundary:

@@ -17,6 +17,8 @@ from surrel.variables.definitions import Values
 
 # A run tells most about a border if it lies within this share of the band from it.
 _ON_BORDER = 0.2
+# A margin that so many samples share, with so many times pf, is too common to lie on the boundary.
+_TIED, _COMMON = 8, 10
 
 
 class WeightedSample:
@@ -109,6 +111,16 @@ class WeightedSample:
     def lost(self) -> float:
         """The probability that stays undecided because the solver fails there."""
         return self.mass(self.undecided & (self.runnable <= -1)) * (not self.fitted.fails)
+
+    @cached_property
+    def ordinary(self) -> Array:
+        """The samples from the first safe margin on that holds far more than pf all by itself.
+
+        That is a coarse step, or a value of rest. Runs and misses near failure say nothing of it.
+        """
+        values, index, counts = np.unique(self.mid, return_inverse=True, return_counts=True)
+        common = np.bincount(index, self.weights) > _COMMON * (self.level or self.pf or np.inf)
+        return np.asarray(np.cumsum(common & (counts >= _TIED) & (values >= 0))[index] > 0)
 
     @property
     def undecided(self) -> Array:

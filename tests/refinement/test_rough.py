@@ -103,3 +103,18 @@ def test_steps_that_end_at_the_full_load(tmp_path):
 def test_an_output_that_is_zero_after_collapse(tmp_path):
     result = load_factor(tmp_path, lambda ratio: ratio * (ratio > 1.1), 0.5)
     assert_right(result, below(1.1))
+
+
+@pytest.mark.long
+def test_a_count_of_yielded_members_is_not_audited_where_none_yields(tmp_path):
+    members = {f"r{j}": surrel.Lognormal(1.8, cov=0.1) for j in range(4)}
+    result = surrel.Study(
+        variables={**members, "S": surrel.Gumbel(1, cov=0.2)},
+        solver=lambda r0, r1, r2, r3, S: float(sum(r < S for r in (r0, r1, r2, r3))),
+        failure="1.5 - y", surrogate={"tolerance": 0.15}, folder=tmp_path, seed=2,
+    ).run()  # fmt: skip
+    scale = 0.2 * 6**0.5 / np.pi
+    load = stats.gumbel_r(1 - np.euler_gamma * scale, scale)
+    strength = stats.lognorm(np.sqrt(np.log(1.01)), scale=1.8 / np.sqrt(1.01))
+    pf = load.expect(lambda s: stats.binom.sf(1, 4, strength.cdf(s)), lb=1, ub=5)
+    assert abs(result.pf - pf) <= 0.75 * np.ptp(result.pf_interval) < 0.4 * pf
