@@ -40,6 +40,8 @@ class Audit(NamedTuple):
     runs: int
     others: tuple[float, float]
     """The band on the best guess's pf from the borders, which no residual corrects."""
+    largest: float = 0.0
+    """The largest share of the factor's variance that comes from one run."""
 
 
 def audited_outputs(fitted: FittedRuns) -> list[str]:
@@ -85,7 +87,9 @@ def audit(sample: WeightedSample, domain: Domain, names: list[str]) -> Audit:
         ]
     spread = np.std(counts, ddof=1) / np.sqrt(len(rows)) * (1 + _SKEW / len(rows))
     error = float(stdtrit(len(rows) - 1, 0.975) * spread / sample.pf)
-    return Audit(float(np.mean(counts)) / sample.pf, error, len(rows), others)
+    squares = (counts - np.mean(counts)) ** 2
+    largest = float(squares.max() / (squares.sum() or 1))
+    return Audit(float(np.mean(counts)) / sample.pf, error, len(rows), others, largest)
 
 
 def _missed(predicted: Array, found: Array, foretold: Array, rows: Array) -> Array:

@@ -25,6 +25,8 @@ _FEW_INPUTS = 6
 _COUNTING, _MISSES_FALL, _BAND_FALLS, _BORDER_FALLS = 0.5, 0.2, 0.42, 1.0
 # A band beyond this share of one audit run's error comes from a surprise, and soon narrows.
 _LASTING = 0.6
+# One audit run with over this share of the variance was a surprise, which the surrogate has learnt.
+_SURPRISE = 0.5
 
 
 class AuditErrors(NamedTuple):
@@ -41,6 +43,8 @@ class AuditErrors(NamedTuple):
     made: float
     is_noisy: bool
     has_many_inputs: bool
+    surprise: float = 0.0
+    """The share of the misses' variance that further runs are not expected to repeat."""
 
     @property
     def hidden(self) -> float:
@@ -52,7 +56,7 @@ class AuditErrors(NamedTuple):
 
     @property
     def _lasting_band(self) -> float:
-        return _LASTING * self.misses * math.sqrt(self.audits)
+        return _LASTING * self.misses * math.sqrt(self.audits * (1 - self.surprise))
 
     @property
     def is_passing(self) -> bool:
@@ -76,8 +80,10 @@ class AuditErrors(NamedTuple):
         # Student's t and the skew shrink too, but scatter stays as it is.
         caution = (1 + 5 / audits) / (1 + 5 / self.audits)
         learnt = 1.0 if self.is_noisy and not self.has_many_inputs else share**_MISSES_FALL
+        diluted = self.audits / audits
+        variance = (1 - self.surprise) * diluted + self.surprise * diluted**2
         return self._replace(
-            misses=self.misses * caution * learnt * math.sqrt(self.audits / audits),
+            misses=self.misses * caution * learnt * math.sqrt(variance),
             below=self.below * share**_BORDER_FALLS,
             above=self.above * share**_BORDER_FALLS,
             band=min(self.band, self._lasting_band) * share**_BAND_FALLS,
@@ -136,6 +142,7 @@ def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:
         max(int(fitted.data.own.sum()), 1),
         fitted.is_noisy,
         fitted.bounds.shape[1] > _FEW_INPUTS,
+        found.largest * (found.largest > _SURPRISE),
     )
     band = errors.band_around(found.factor * own.pf)
     return band._replace(audit=found._replace(factor=band.pf / own.pf), errors=errors)

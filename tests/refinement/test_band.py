@@ -26,3 +26,8 @@ def test_a_surprise_does_not_rule_the_forecast():
     assert surprised.is_passing
     assert not KINKED.is_passing
     assert surprised.after(300).hidden < 2 * KINKED.after(300).hidden
+
+
+def test_one_wild_audit_run_fades_as_the_count_and_not_as_its_root():
+    wild = KINKED._replace(audits=400, made=600, is_noisy=True, has_many_inputs=False, surprise=1)
+    assert wild.after(3000).misses == pytest.approx(0.025, rel=0.02)
