@@ -28,13 +28,14 @@ def test_unbounded_runs_leave_the_finite_ones_their_shape():
     assert np.all(mean[latent(NEW) < -0.05] >= UNBOUNDED)
 
 
-def test_a_hinge_is_saved_and_loaded(run, tmp_path):
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_hinge_is_saved_and_loaded(run, tmp_path, level):
     result = run(
         variables={"x": {"random": "normal", "mean": 0, "std": 1}},
-        solver=lambda x: {"gap": max(x + 0.5, 1.0)},
-        failure="3 - gap",
+        solver=lambda x: {"gap": level + max(x - 0.5, 0.0)},
+        failure=f"{level + 2} - gap",
     )
     assert result.pf == pytest.approx(6.2097e-3, rel=0.04)
     surrel.save_surrogate(result.surrogate, tmp_path / "gap.h5")
     gap = surrel.load_surrogate(tmp_path / "gap.h5").predict({"x": [-1, 2]})["gap"]
-    assert gap == pytest.approx([1, 2.5], abs=0.01)
+    assert gap == pytest.approx([level, level + 1.5], abs=0.01)
