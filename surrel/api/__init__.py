@@ -6,22 +6,18 @@ from surrel.analysis.interference import InterferenceAnswer
 from surrel.analysis.membership import MembershipAnswer
 from surrel.analysis.possibility import PossibilityAnswer
 from surrel.api.result import Result
+from surrel.api.solvers import Calculix, Command, External, Function, Reader
 from surrel.api.study import Study, load
 from surrel.api.tables import (
     Analysis,
-    Calculix,
     Calibrate,
-    Command,
     Dependence,
-    External,
     Failure,
     Field,
-    Function,
     FuzzyState,
     Observation,
     Optimize,
     Queue,
-    Reader,
     Report,
     Run,
     SurrogateOptions,

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from surrel.api import tables
 from surrel.api.result import Result
+from surrel.api.solvers import SolverTable
 from surrel.api.variables import Distribution, Variable
 from surrel.arrays import Array
 from surrel.campaign import Campaign, RunsNeeded, Told
@@ -71,7 +72,7 @@ class Study:
         *,
         variables: Mapping[str, Variable | Distribution | float | str | Written] | None = None,
         failure: tables.Failure | Callable[..., Any] | str | Written | None = None,
-        solver: tables.SolverTable | Callable[..., Any] | str | Written | None = None,
+        solver: SolverTable | Callable[..., Any] | str | Written | None = None,
         correlation: Sequence[Sequence[str | float]] | ArrayLike | None = None,
         analysis: tables.Analysis | Mapping[str, tables.Analysis] | Written | None = None,
         surrogate: tables.SurrogateOptions | Regressor | str | Written | None = None,
@@ -91,9 +92,7 @@ class Study:
     ) -> None:
         given = {**locals(), **misspelt}
         given = {k: v for k, v in given.items() if v is not None and k not in _NO_TABLES}
-        given = {
-            k: v.as_table() if isinstance(v, tables.SolverTable) else v for k, v in given.items()
-        }
+        given = {k: v.as_table() if isinstance(v, SolverTable) else v for k, v in given.items()}
         self._short = [
             k for k in _SHORT if k in given and not isinstance(given[k], Mapping | Table)
         ]
