@@ -1,4 +1,4 @@
-"""The files in `released/` were written by commit 8f849bd. Never write them anew."""
+"""The files in `released/` were written by released versions of surrel. Never write them anew."""
 
 import csv
 import json
@@ -6,12 +6,30 @@ import shutil
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
+from scipy import stats
 
 import surrel
 
 pytestmark = pytest.mark.oldest
 RELEASED = Path(__file__).parent / "released"
+PREDICTIONS = json.loads((RELEASED / "surrogates" / "predictions.json").read_text())
+# Users' caches hold these labels. A study finds its budget and its audit runs by its label, so a
+# new key in the schema must leave the label of every study that does not use the key as it is.
+LABELS = {
+    "calibrate.toml": "calibration 49d618f4997c",
+    "density.toml": "analysis 8d957331f315",
+    "existing.toml": "analysis 0ff0ef523bd0",
+    "fields.toml": "analysis d4c5878520d8",
+    "imprecise.toml": "analysis 4756c2d6a0e4",
+    "models.toml": "analysis 8a9c866eba4a",
+    "optimize.toml": "analysis d9ad8e62e0d8",
+    "random.toml": "analysis 9e82fa74d477",
+    "shoulder.toml": "analysis 87b47f39d357",
+    "sweep.toml": "analysis a7a0db23b675",
+    "sweep.toml --set limit=10 --seed 7": "analysis 6c5bf6b2f7c8",
+}
 
 
 @pytest.fixture
@@ -52,3 +70,46 @@ def test_cache_that_old_h5py_left_unreadable_is_rescued(exported):
 def test_saved_surrogate():
     surrogate = surrel.load_surrogate(RELEASED / "surrogate.h5")
     assert surrogate.predict({"h": 230, "q": 290})["tip"] == pytest.approx(290e6 / 230**3, rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", PREDICTIONS)
+def test_every_kind_of_saved_surrogate_predicts_as_it_did(kind, tmp_path):
+    at, outputs = PREDICTIONS[kind]["at"], PREDICTIONS[kind]["outputs"]
+    released = surrel.load_surrogate(RELEASED / "surrogates" / f"{kind}.h5")
+    surrel.save_surrogate(released, tmp_path / "again.h5")
+    for surrogate in (released, surrel.load_surrogate(tmp_path / "again.h5")):
+        assert surrogate.outputs == tuple(outputs)
+        for name, then in outputs.items():
+            now = [surrogate.predict(at)[name], *surrogate.interval(at)[name]]
+            expected = np.array([then["predict"], then["low"], then["high"]])
+            assert np.array(now) == pytest.approx(expected, rel=1e-4, abs=1e-6)
+
+
+def purposes():
+    with h5py.File("evaluations.h5") as file:
+        (solver,) = file["solvers"].values()
+        return solver["purpose"].asstr()[:].tolist()
+
+
+@pytest.mark.parametrize("command", LABELS)
+def test_a_study_keeps_the_label_of_its_runs(cli, command):
+    shutil.copytree(RELEASED / "labels", ".", dirs_exist_ok=True)
+    assert cli("ask", *command.split())[0] == 0
+    assert set(purposes()) == {LABELS[command]}
+
+
+def test_a_study_that_was_killed_in_its_audit_resumes_with_its_budget_and_runs(cli):
+    """The cache holds 28 runs and its journal 8. Of those, 12 are audit runs."""
+    shutil.copytree(RELEASED / "stopped-in-audit", ".", dirs_exist_ok=True)
+    label, text = "analysis ac719b5b456b", Path("study.toml").read_text()
+    Path("short.toml").write_text(text + "max_runs = 38\n")
+    assert surrel.load("short.toml").run()["solver_runs"] == {"new": 2, "cached": 36, "failed": 0}
+    assert purposes()[:36].count(f"{label} audit") == 12
+
+    result = surrel.load("study.toml").run()
+    assert result.status == "converged" and result["solver_runs"]["cached"] == 38
+    assert set(purposes()) == {label, f"{label} audit"}
+    # The stress is lognormal, and the scatter adds 0.02² to the variance of its logarithm.
+    load, area = np.log1p([0.2**2, 0.1**2])
+    pf = stats.norm.sf(np.log(1.8), (area - load) / 2, np.sqrt(load + area + 0.02**2))
+    assert result.pf == pytest.approx(pf, rel=0.15)
