@@ -12,10 +12,15 @@ ORDER = [
 ]  # fmt: skip
 
 
+def part_of(names):
+    """A module of `compat` counts as the part that it is named after."""
+    return names[names[0] == "compat"]
+
+
 def test_imports_run_one_way():
     root = Path(surrel.__file__).parent
     for path in root.rglob("*.py"):
-        part = path.relative_to(root).parts[0].removesuffix(".py")
+        part = part_of(path.relative_to(root).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("surrel."):
-                assert ORDER.index(node.module.split(".")[1]) <= ORDER.index(part), path
+                assert ORDER.index(part_of(node.module.split(".")[1:])) <= ORDER.index(part), path

@@ -14,6 +14,7 @@ from pathlib import Path
 from surrel.campaign import hdf5, journal
 from surrel.campaign.lock import Lock
 from surrel.campaign.records import About, Run, Series
+from surrel.compat.campaign import needs_rescue
 from surrel.errors import InputError
 
 # Folds take longer as the cache grows, so they are spaced to take a fixed share of the time.
@@ -115,7 +116,7 @@ class Cache:
         log = self._beside("journal")
         size = log.stat().st_size if log.exists() else 0
         if (stamp := _stamp(path)) != self._stamp or size < self._offset:
-            if stamp and hdf5.needs_rescue(path):
+            if stamp and needs_rescue(path):
                 with suppress(OSError):  # it is read all the same
                     hdf5.write(path, {})
                 stamp = _stamp(path)

@@ -13,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 
 from surrel.campaign.records import About, Run, Series
+from surrel.compat.campaign import needs_rescue, rescued
 from surrel.errors import InputError
 from surrel.system import sync, sync_folder
 
@@ -20,8 +21,6 @@ FORMAT = 1
 _TEXTS = ("status", "reason", "folder", "purpose")
 _NUMBERS = {"batch": np.int64, "position": np.int64, "seconds": np.float64}
 _JSON = ("inputs", "readers")
-# A superblock of version 2, up to its flags.
-_SUSPECT = b"\x89HDF\r\n\x1a\n\2\x08\x08\0"
 
 
 def check_format(version: Any, path: Path) -> None:
@@ -112,26 +111,6 @@ def _read_back(draft: Path, changed: Mapping[str, Series]) -> None:
         raise OSError(errno.EIO, message) from None
 
 
-def needs_rescue(path: Path) -> bool:
-    """Whether this is a file that commit 8f849bd wrote with h5py 3.11 to 3.15."""
-    return _rescued(path) is not None
-
-
-def _rescued(path: Path) -> io.BytesIO | None:
-    """HDF5 1.14 cleared the flag "open for writing" in such a file, but not in its checksum."""
-    import h5py
-
-    with path.open("rb") as file:
-        if file.read(len(_SUSPECT)) != _SUSPECT:
-            return None
-        image = io.BytesIO(_SUSPECT[:-1] + b"\1" + file.read())
-    try:
-        h5py.File(image, "r").close()
-    except OSError:
-        return None
-    return image
-
-
 def _copy_others(path: Path, solvers: Any, changed: Mapping[str, Series]) -> None:
     if path.exists():
         with _opened(path) as old:
@@ -173,7 +152,7 @@ def _opened(path: Path) -> Iterator[Any]:
     import h5py
 
     # Given a name, HDF5 would refuse a file that a notebook has open in this process.
-    with _rescued(path) or path.open("rb") as raw:
+    with rescued(path) or path.open("rb") as raw:
         try:
             with h5py.File(raw, "r") as file:
                 check_format(file.attrs["format_version"], path)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from surrel.analysis.settings import Analysis
+from surrel.compat.study import without_newer_keys
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
 from surrel.expressions.vectors import vector_of
@@ -33,9 +34,6 @@ from surrel.variables.reading import check_name, read_variables
 MAX_CASES = 2000
 # The templates' number formats are tried at so many points.
 _FORMAT_POINTS = 12
-_NEWER_KEYS = (
-    "characteristic", "size", "maximum_of", "minimum_of", "renewed", "field", "fractile", "median",
-)  # fmt: skip
 
 
 class Plan:
@@ -212,7 +210,7 @@ class Plan:
         forms = {vector_of(name): each.spec for name, each in definitions}
         content = [
             self.spec.model_dump(include=asked, warnings=False),
-            {name: _as_released(each.model_dump()) for name, each in forms.items()},
+            {name: without_newer_keys(each.model_dump()) for name, each in forms.items()},
             self.values,
             self.variables.nominal,
         ]
@@ -241,15 +239,6 @@ def _variables(spec: StudyTable, folder: Path) -> Variables:
             "or use maximum_of"
         )
     return variables
-
-
-def _as_released(form: Any) -> Any:
-    """Without the unused keys that the first release lacks, so that its runs keep their study."""
-    if not isinstance(form, dict):
-        return form
-    unused = [key for key in _NEWER_KEYS if form.get(key) is None or form[key] is False]
-    unused += ["data"] * ("random" in form and form.get("data") is None)
-    return {key: _as_released(value) for key, value in form.items() if key not in unused}
 
 
 def _type_name(value: Any) -> str:

@@ -1,20 +1,19 @@
 """A fitted surrogate as an HDF5 file of plain arrays. docs/reference/cache.md has the layout."""
 
 import inspect
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from surrel.compat.surrogates import read_format_1
 from surrel.errors import InputError
 from surrel.surrogates.border import Border
 from surrel.surrogates.ensemble import Ensemble, Member
 from surrel.surrogates.envelope import Envelope
 from surrel.surrogates.hinges import Hinge
 from surrel.surrogates.jumps import Jump
-from surrel.surrogates.kriging import SHAPES, Kernel, Kriging
-from surrel.surrogates.output import OutputModel
+from surrel.surrogates.kriging import Kernel, Kriging
 from surrel.surrogates.piecewise import Piecewise
 from surrel.surrogates.poles import Pole
 from surrel.surrogates.projection import Projected, Projection
@@ -22,7 +21,6 @@ from surrel.surrogates.steps import Stepped
 from surrel.surrogates.surrogate import Surrogate
 from surrel.surrogates.transforms import Scaling, Warp
 
-# Format 2 holds any of `_PARTS`. A file that can do without is still written as format 1.
 FORMAT = 2
 _KIND = "surrel surrogate"
 _PARTS: dict[str, type] = {
@@ -41,39 +39,18 @@ def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
     path = Path(path)
     if path.exists():
         load_surrogate(path)
-    plain = all(map(_is_plain, surrogate.models.values()))
     draft = path.with_name(path.name + ".new")
     try:
         with h5py.File(draft, "w", track_order=True) as file:
-            file.attrs.update(
-                kind=_KIND, format=1 if plain else FORMAT, inputs=list(surrogate.inputs)
-            )
+            file.attrs.update(kind=_KIND, format=FORMAT, inputs=list(surrogate.inputs))
             file.create_group("fixed").attrs.update(surrogate.fixed)
             outputs = file.create_group("outputs", track_order=True)
             for name, model in surrogate.models.items():
-                (_write_model if plain else _write_part)(outputs.create_group(name), model)
+                _write_part(outputs.create_group(name), model)
         draft.replace(path)
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise InputError(f"{path}: cannot be written ({error}); choose another place") from None
-
-
-def _write_model(group: Any, model: OutputModel) -> None:
-    """In format 1."""
-    if isinstance(model, Piecewise):
-        group["labels"], group.attrs["sign"] = model.labels, model.sign
-        _write_model(group.create_group("whole"), model.whole)
-        for index, piece in enumerate(model.pieces):
-            _write_model(group.create_group(f"pieces/{index}"), piece)
-    elif isinstance(model, Ensemble):
-        for index, member in enumerate(model.members):
-            _write(group.create_group(str(index)), member)
-
-
-def _is_plain(model: OutputModel) -> bool:
-    if isinstance(model, Piecewise):
-        return all(map(_is_plain, [model.whole, *model.pieces]))
-    return isinstance(model, Ensemble) and all(m.doubted == Member.doubted for m in model.members)
 
 
 def _write_part(group: Any, part: object) -> None:
@@ -99,14 +76,6 @@ def _read_part(group: Any) -> Any:
     return _PARTS[values.pop("part")](**values)
 
 
-def _write(group: Any, member: Member) -> None:
-    group["x"], group["y"] = member.kriging.x, member.kriging.y
-    group["bounds"] = member.scaling.bounds
-    group.attrs.update(logs=member.scaling.logs, weight=member.weight, width=member.width)
-    group.create_group("kernel").attrs.update(asdict(member.kriging.kernel))
-    group.create_group("warp").attrs.update(asdict(member.warp))
-
-
 def load_surrogate(path: str | Path) -> Surrogate:
     """Read a surrogate that `save_surrogate` wrote. Nothing in the file is executed."""
     import h5py
@@ -117,36 +86,9 @@ def load_surrogate(path: str | Path) -> Surrogate:
                 raise KeyError("kind")
             if file.attrs["format"] > FORMAT:
                 raise InputError(f"{path}: written by a newer surrel; upgrade to read it")
-            read = _read_model if file.attrs["format"] == 1 else _read_part
+            read = read_format_1 if file.attrs["format"] == 1 else _read_part
             models = {name: read(group) for name, group in file["outputs"].items()}
             fixed = {name: float(value) for name, value in file["fixed"].attrs.items()}
             return Surrogate(tuple(file.attrs["inputs"]), models, fixed)
     except (OSError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: this is no saved surrogate; check the file's name") from None
-
-
-def _read_model(group: Any) -> OutputModel:
-    """From format 1."""
-
-    def ensemble(members: Any) -> Ensemble:
-        return Ensemble([_read(members[key]) for key in sorted(members)])
-
-    if "pieces" not in group:
-        return ensemble(group)
-    pieces = [ensemble(group["pieces"][key]) for key in sorted(group["pieces"])]
-    return Piecewise(
-        ensemble(group["whole"]), pieces, int(group.attrs["sign"]), np.array(group["labels"])
-    )
-
-
-def _read(group: Any) -> Member:
-    kernel = Kernel(**group["kernel"].attrs)
-    if kernel.shape not in SHAPES:
-        raise ValueError(kernel.shape)
-    return Member(
-        Scaling(np.array(group["bounds"]), bool(group.attrs["logs"])),
-        Warp(**group["warp"].attrs),
-        Kriging(kernel, np.array(group["x"]), np.array(group["y"])),
-        float(group.attrs["weight"]),
-        float(group.attrs["width"]),
-    )

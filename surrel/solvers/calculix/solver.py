@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
+from surrel.compat.solvers import was_read_rightly
 from surrel.errors import InputError
 from surrel.files.watch import watched
 from surrel.solvers import readers
@@ -18,7 +19,6 @@ from surrel.solvers.calculix.deck import JOB, Deck, Step
 from surrel.solvers.calculix.includes import Includes, joined
 from surrel.solvers.calculix.log import SINGULAR, Log, is_singular, last_increments
 from surrel.solvers.calculix.mesh import Mesh
-from surrel.solvers.calculix.released import was_read_rightly
 from surrel.solvers.calculix.results import BUCKLING, EVERY_INCREMENT, Results
 from surrel.solvers.calculix.targets import Target, resolve
 from surrel.solvers.calculix.targets import requests as print_cards

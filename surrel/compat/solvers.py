@@ -1,4 +1,4 @@
-"""Which values in a cache from commit 8f849bd can be believed.
+"""Which CalculiX values in a cache can be believed, if the first version of a reader gave them.
 
 That version read the last block of the .dat file that had the right header, and took every
 table of eigenvalues to have the same columns.

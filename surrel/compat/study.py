@@ -1,0 +1,19 @@
+"""Keeps the labels of stored runs as they are when the schema of a study gains keys.
+
+A label is a hash of the study's tables, and a study finds its budget and its audit runs by it.
+"""
+
+from typing import Any
+
+_NEWER_KEYS = (
+    "characteristic", "size", "maximum_of", "minimum_of", "renewed", "field", "fractile", "median",
+)  # fmt: skip
+
+
+def without_newer_keys(form: Any) -> Any:
+    """A variable's table, as a dictionary, without those newer keys that it does not use."""
+    if not isinstance(form, dict):
+        return form
+    unused = [key for key in _NEWER_KEYS if form.get(key) is None or form[key] is False]
+    unused += ["data"] * ("random" in form and form.get("data") is None)
+    return {key: without_newer_keys(value) for key, value in form.items() if key not in unused}
