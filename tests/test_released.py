@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import surrel
+from surrel.surrogates import storage
 
 pytestmark = pytest.mark.oldest
 RELEASED = Path(__file__).parent / "released"
@@ -113,3 +114,13 @@ def test_a_study_that_was_killed_in_its_audit_resumes_with_its_budget_and_runs(c
     load, area = np.log1p([0.2**2, 0.1**2])
     pf = stats.norm.sf(np.log(1.8), (area - load) / 2, np.sqrt(load + area + 0.02**2))
     assert result.pf == pytest.approx(pf, rel=0.15)
+
+
+def test_a_renamed_class_and_argument_change_no_saved_surrogate(monkeypatch):
+    class Bend(storage.Warp):
+        def __init__(self, centre, spread, curvature):
+            super().__init__(centre, spread, curvature)
+
+    monkeypatch.setitem(storage._PARTS, "Warp", (Bend, storage._PARTS["Warp"][1]))
+    then, surrogate = PREDICTIONS["pole"], surrel.load_surrogate(RELEASED / "surrogates/pole.h5")
+    assert surrogate.predict(then["at"])["y"] == pytest.approx(then["outputs"]["y"]["predict"])

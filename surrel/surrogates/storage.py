@@ -23,13 +23,26 @@ from surrel.surrogates.transforms import Scaling, Warp
 
 FORMAT = 2
 _KIND = "surrel surrogate"
-_PARTS: dict[str, type] = {
-    each.__name__: each
-    for each in (
-        Border, Ensemble, Envelope, Hinge, Jump, Kernel, Kriging, Member, Piecewise, Pole,
-        Projected, Projection, Scaling, Stepped, Warp,
-    )
-}  # fmt: skip
+# For each tag in a file: the class, and the stored name of each argument of its constructor, in
+# order. Users' files hold these words, so they stay when a class or an argument is renamed.
+_PARTS: dict[str, tuple[type, str]] = {
+    "Border": (Border, "scaling kriging score unit"),
+    "Ensemble": (Ensemble, "members score is_smooth needs_audit"),
+    "Envelope": (Envelope, "parts sign"),
+    "Hinge": (Hinge, "latent whole fitted sign pole level"),
+    "Jump": (Jump, "border lower upper above gap"),
+    "Kernel": (Kernel, "shape lengths local linear quadratic squares offset nugget"),
+    "Kriging": (Kriging, "kernel x y noise"),
+    "Member": (Member, "scaling warp kriging weight width doubted"),
+    "Piecewise": (Piecewise, "whole pieces sign labels"),
+    "Pole": (Pole, "latent sign least"),
+    "Projected": (Projected, "projection model"),
+    "Projection": (Projection, "logs centre matrix bounds"),
+    "Scaling": (Scaling, "bounds logs"),
+    "Stepped": (Stepped, "latent step origin levels"),
+    "Warp": (Warp, "mean std bend"),
+}
+_TAGS = {kind: tag for tag, (kind, _) in _PARTS.items()}
 
 
 def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
@@ -58,10 +71,10 @@ def _write_part(group: Any, part: object) -> None:
     if isinstance(part, list):
         values = {str(index): each for index, each in enumerate(part)}
     else:
-        group.attrs["part"] = type(part).__name__
-        values = {name: getattr(part, name) for name in inspect.signature(type(part)).parameters}
+        group.attrs["part"] = tag = _TAGS[type(part)]
+        values = {name: getattr(part, argument) for name, argument in _arguments(tag).items()}
     for name, value in values.items():
-        if isinstance(value, (list, *_PARTS.values())):
+        if isinstance(value, (list, *_TAGS)):
             _write_part(group.create_group(name), value)
         elif value is not None:
             (group if isinstance(value, np.ndarray) else group.attrs)[name] = value
@@ -73,7 +86,14 @@ def _read_part(group: Any) -> Any:
     values = {**group.attrs, **{name: _read_part(each) for name, each in group.items()}}
     if "part" not in values:
         return [values[str(index)] for index in range(len(values))]
-    return _PARTS[values.pop("part")](**values)
+    arguments = _arguments(tag := values.pop("part"))
+    return _PARTS[tag][0](**{arguments[name]: value for name, value in values.items()})
+
+
+def _arguments(tag: str) -> dict[str, str]:
+    """The present name of each argument of a part's constructor, by its stored name."""
+    kind, stored = _PARTS[tag]
+    return dict(zip(stored.split(), inspect.signature(kind).parameters, strict=True))
 
 
 def load_surrogate(path: str | Path) -> Surrogate:
