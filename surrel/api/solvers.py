@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from surrel.schema import Public
+from surrel.solvers import outputs
 from surrel.solvers import settings as solver
 
 
-class Reader(Public, solver.Reader):
+class Reader(Public, outputs.Reader):
     """Where one output of a solver comes from."""
 
 

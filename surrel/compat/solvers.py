@@ -8,7 +8,7 @@ from surrel.solvers.base import RunFailed
 from surrel.solvers.calculix.deck import Deck, keyword_lines, keyword_of
 from surrel.solvers.calculix.mesh import Mesh
 from surrel.solvers.calculix.targets import is_printed, resolve
-from surrel.solvers.settings import Reader
+from surrel.solvers.outputs import Reader
 
 _ODD_TABLES = {"SELECTCYCLICSYMMETRYMODES", "COMPLEXFREQUENCY"}
 _ODD_BLOCKS = {"STEADYSTATEDYNAMICS", "HEATTRANSFER", "SENSITIVITY", *_ODD_TABLES}

@@ -14,7 +14,8 @@ from surrel.errors import InputError, suggest
 from surrel.expressions.vectors import elements, vector_of
 from surrel.files.numbers import parse_number
 from surrel.solvers.fingerprint import digest
-from surrel.solvers.settings import Reader, SolverSettings
+from surrel.solvers.outputs import Reader
+from surrel.solvers.settings import SolverSettings
 from surrel.solvers.vectors import Vector
 
 Values = dict[str, float]

@@ -12,8 +12,8 @@ from surrel.arrays import Array
 from surrel.errors import SolverError
 from surrel.solvers.base import RunFailed
 from surrel.solvers.measures import AXES, INVARIANTS, TENSOR, measure
+from surrel.solvers.outputs import Reader
 from surrel.solvers.readers import reduce
-from surrel.solvers.settings import Reader
 
 # Where xx, yy, zz, xy, xz and yz stand in a row of VTK's symmetric or full tensor.
 _TENSOR_COLUMNS = {6: [0, 1, 2, 3, 5, 4], 9: [0, 4, 8, 1, 2, 5]}

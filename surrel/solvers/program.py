@@ -20,7 +20,8 @@ from surrel.solvers.base import (
 )
 from surrel.solvers.bundle import put
 from surrel.solvers.invocation import Command, Workload, result_files
-from surrel.solvers.settings import Reader, SolverSettings
+from surrel.solvers.outputs import Reader
+from surrel.solvers.settings import SolverSettings
 
 # Marks a folder whose program ended well, so that other readers may trust its files.
 FINISHED = ".finished"

@@ -15,7 +15,7 @@ from surrel.files.numbers import marks_in, parse_number, with_point
 from surrel.files.text import decode, read_bytes
 from surrel.solvers.base import STDOUT, RunFailed
 from surrel.solvers.bundle import MAX_BYTES
-from surrel.solvers.settings import Reader
+from surrel.solvers.outputs import Reader
 
 RESULTS = "outputs.json"
 _MOST_MEMBERS = 64

@@ -19,8 +19,8 @@ from surrel.solvers.calculix.log import last_increments
 from surrel.solvers.calculix.mesh import Mesh
 from surrel.solvers.calculix.targets import Target, resolve
 from surrel.solvers.measures import measure
+from surrel.solvers.outputs import Reader
 from surrel.solvers.readers import reduce, result_text
-from surrel.solvers.settings import Reader
 
 # For each buckling step, the job to read and the scale of its load; null if it does not buckle.
 BUCKLING = "buckling.json"

@@ -24,8 +24,9 @@ from surrel.solvers.calculix.targets import Target, resolve
 from surrel.solvers.calculix.targets import requests as print_cards
 from surrel.solvers.fingerprint import digest, file_digest
 from surrel.solvers.invocation import Workload, find_program, launch
+from surrel.solvers.outputs import Reader
 from surrel.solvers.program import ProgramSolver, preparation
-from surrel.solvers.settings import Reader, SolverSettings
+from surrel.solvers.settings import SolverSettings
 from surrel.system import which
 
 _NO_COLLAPSE = (

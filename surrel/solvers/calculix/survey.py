@@ -11,7 +11,7 @@ from surrel.solvers.calculix.deck import Card, Deck
 from surrel.solvers.calculix.edits import LOADS
 from surrel.solvers.calculix.mesh import CONTINUA, Mesh
 from surrel.solvers.calculix.targets import FIELDS, requests, resolve
-from surrel.solvers.settings import Reader
+from surrel.solvers.outputs import Reader
 
 _FORCES = ("CLOAD", "DLOAD", "DSLOAD", "CFLUX", "DFLUX")
 _SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "BEAMSECTION", "MEMBRANESECTION", "BEAMGENERALSECTION")

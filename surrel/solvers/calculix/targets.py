@@ -9,7 +9,7 @@ from surrel.solvers.base import RunFailed
 from surrel.solvers.calculix.deck import EIGEN_KINDS, PREFIX, Card, Deck, Step
 from surrel.solvers.calculix.mesh import BEAMS, EXPANDED, SHELLS, Mesh
 from surrel.solvers.measures import AXES, TENSOR
-from surrel.solvers.settings import Reader
+from surrel.solvers.outputs import Reader
 
 
 class Field(NamedTuple):
