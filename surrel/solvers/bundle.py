@@ -3,7 +3,7 @@
 import ast
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from hashlib import sha256
@@ -44,8 +44,8 @@ class Bundle:
             if inner.is_file() and "__pycache__" not in inner.parts:
                 self.add(inner, str(PurePosixPath(name, inner.relative_to(path).as_posix())))
 
-    def add_listed(self, folder: Path, files: list[str]) -> None:
-        for written in files:
+    def add_listed(self, folder: Path, files: Sequence[str | Path]) -> None:
+        for written in map(str, files):
             if folder.resolve().is_relative_to(os.path.abspath(folder / written)):  # noqa: PTH100
                 raise InputError(f"solver.files: '{written}' holds the study; list single files")
             self.add(folder / written, local_name(written))

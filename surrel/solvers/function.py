@@ -219,7 +219,7 @@ def _inputs(parameters: Parameters, settings: SolverSettings, context: Context) 
             )
     if absent := [name for name in parameters.required if name not in settings.inputs]:
         raise InputError(f"solver.inputs: the function needs '{absent[0]}' too; add it")
-    return settings.inputs
+    return list(settings.inputs)
 
 
 def _rows(returned: Any, count: int) -> list[Any]:

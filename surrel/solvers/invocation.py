@@ -28,7 +28,7 @@ class Workload:
         self.bundle = Bundle()
         self.bundle.add_listed(context.folder, settings.files)
         self.templates: dict[str, Template] = {}
-        for written in settings.templates:
+        for written in map(str, settings.templates):
             self._add_template(context.folder / written, _rendered_name(written))
 
     def _add_template(self, path: Path, name: str) -> None:

@@ -1,57 +1,60 @@
-"""The `[solver]` table of a study file."""
+"""The `[solver]` table of a study file, made from the declarations of the kinds of solver."""
 
+import ast
+import inspect
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, Self
+from dataclasses import fields
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import Field, field_validator, model_validator
-from pydantic.json_schema import SkipJsonSchema
+from pydantic import Field, create_model, field_validator, model_validator
 
 from surrel.schema import Table
+from surrel.solvers import kinds
 from surrel.solvers.outputs import Reader, compiled
 
-_KIND_KEYS = {
-    "python": {"vectorized", "inputs", "files"},
-    "command": {"inputs", "templates", "files", "prepare"},
-    "calculix": {"executable", "files", "prepare", "accept_warnings", "inputs", "templates"},
-    "external": {"inputs"},
-}
+_KIND_KEYS = {kind.KEY: {f.name for f in fields(kind) if f.kw_only} for kind in kinds.KINDS}
 
 
-class SolverSettings(Table):
+def _declared_keys() -> dict[str, Any]:
+    """The annotation and the default of each key of any kind, as `create_model` takes them."""
+    # Python drops the docstring below an attribute, so it is read from the source.
+    texts = {
+        above.target.id: ast.literal_eval(below.value)
+        for node in ast.parse(inspect.getsource(kinds)).body
+        if isinstance(node, ast.ClassDef)
+        for above, below in pairwise(node.body)
+        if isinstance(above, ast.AnnAssign) and isinstance(above.target, ast.Name)
+        if isinstance(below, ast.Expr)
+    }
+    choosing, others = dict[str, Any](), dict[str, Any]()
+    for kind in kinds.KINDS:
+        choosing[kind.KEY] = bool, Field(False, description=kind.__doc__)
+        for each in fields(kind):
+            if each.kw_only:
+                default: Any = [] if each.default == () else each.default
+                others[each.name] = each.type, Field(default, description=texts[each.name])
+            else:
+                choosing[kind.KEY] = each.type, Field(None, description=texts[each.name])
+    return choosing | others
+
+
+if TYPE_CHECKING:
+
+    class _Keys(Table, kinds.Function, kinds.Calculix):  # type: ignore[misc]
+        """For type checkers, which cannot follow `create_model`: the keys that choose the kind."""
+
+        python: str | Callable[..., Any] | None
+        command: list[str] | None
+        calculix: str | None
+        external: bool
+
+else:
+    _Keys = create_model("_Keys", __base__=Table, **_declared_keys())
+
+
+class SolverSettings(_Keys):  # type: ignore[misc]
     """The black box: one of `python`, `command`, `calculix` and `external`."""
-
-    python: str | SkipJsonSchema[Callable[..., Any]] | None = None
-    """A function, as "model.py:response". Its parameters are the inputs."""
-    command: list[str] | None = Field(default=None, min_length=1)
-    """A program and its arguments, run without a shell in a fresh folder."""
-    calculix: str | None = None
-    """A CalculiX deck. Its {{ placeholders }} are the inputs."""
-    prepare: list[str] | None = Field(default=None, min_length=1)
-    """A command that runs in each run's folder before the solver, such as a mesher."""
-    external: bool = False
-    """The solver is run by hand, through `surrel ask` and `surrel tell`."""
-    inputs: list[str] | None = Field(default=None, min_length=1)
-    """The variables that the solver takes."""
-    outputs: Annotated[list[str] | dict[str, Reader], Field(min_length=1)] | None = None
-    """The outputs' names, or a reader for each. By default, the names that the study uses."""
-    vectorized: bool = False
-    """The function takes and returns arrays, with one value per point."""
-    templates: list[str] = Field(default_factory=list)
-    """Jinja2 templates, rendered into each run's folder."""
-    files: list[str] = Field(default_factory=list)
-    """Files and folders that the solver reads: copied to each run, and watched for changes."""
-    executable: str | None = None
-    """The CalculiX program, if it is not `ccx` on the PATH."""
-    accept_warnings: list[str] = Field(default_factory=list)
-    """Regular expressions for CalculiX's warnings that you have judged harmless."""
-    version: str | None = None
-    """Any label. Change it when the solver changed in a way that surrel cannot see."""
-    timeout: float | None = Field(default=None, gt=0)
-    """Seconds after which a run is stopped and counts as failed."""
-    retries: int = Field(default=0, ge=0, le=100)
-    """How often a failed run is tried again."""
-    on_failure: Literal["unknown", "fails"] = "unknown"
-    """What a failed run says about the structure: nothing, or that it has failed."""
 
     @property
     def kind(self) -> str:
@@ -105,11 +108,11 @@ class SolverSettings(Table):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if len(kinds := self._kinds()) != 1:
-            found = f", not {' and '.join(kinds)}" if kinds else ""
+        if len(given := self._kinds()) != 1:
+            found = f", not {' and '.join(given)}" if given else ""
             raise ValueError(f"give one of python, command, calculix or external = true{found}")
         foreign = set().union(*_KIND_KEYS.values()) - _KIND_KEYS[self.kind]
-        for key in sorted(foreign | ({"timeout", "retries"} if self.external else set())):
+        for key in sorted(foreign):
             if getattr(self, key):
                 raise ValueError(f"'{key}' does not apply to '{self.kind}'; remove it")
         if self.external and not self.inputs:

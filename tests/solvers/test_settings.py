@@ -1,8 +1,11 @@
+import dataclasses
 import math
+from pathlib import Path
 
 import jsonschema
 import pytest
 
+import surrel
 from surrel.errors import InputError
 from surrel.solvers import SolverSettings
 
@@ -52,3 +55,18 @@ def test_json_schema_describes_the_table():
     assert validator.is_valid(outputs(read="displacement", component=2, valid=[0, 50]))
     assert not validator.is_valid({"python": 1})
     assert not validator.is_valid(outputs(raed="stress"))
+
+
+def test_python_takes_paths_and_tuples_and_gives_the_same_table():
+    made = surrel.Calculix(Path("a.inp"), files=(Path("b"),), outputs={"y": {"read": "stress"}})
+    written = outputs(read="stress") | {"files": ["b"], "timeout": 5}
+    longer = dataclasses.replace(made, timeout=5)
+    assert SolverSettings.parse(longer.as_table()) == SolverSettings.parse(written)
+    with pytest.raises(InputError, match=r"Command\.retries"):
+        surrel.Command(["a"], retries=-1)
+
+
+def test_every_key_is_described_for_editors():
+    keys = SolverSettings.model_json_schema()["properties"]
+    assert {"python", "external", "accept_warnings"} < keys.keys()
+    assert all(each["description"] for each in keys.values())

@@ -55,7 +55,7 @@ class CalculixSolver(ProgramSolver):
             if each.read and not was_read_rightly(each, text, deck)
         }
         self.program = find_program(
-            settings.executable or _default_program(),
+            str(settings.executable or _default_program()),
             context.folder,
             "install CalculiX (on Debian: apt install calculix-ccx), or set solver.executable",
         )
