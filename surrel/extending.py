@@ -1,8 +1,8 @@
 """What your own estimator, model or surrogate is built from."""
 
-from surrel.analysis.answers import Answer, Figure
-from surrel.analysis.model import Model, Question
-from surrel.analysis.probability import ProbabilityModel
+from surrel.analyses.answers import Answer, Figure
+from surrel.analyses.model import Model, Question
+from surrel.analyses.probability import ProbabilityModel
 from surrel.checks import Check
 from surrel.estimators.event import Estimate, Event, Options, no_failure, sampled
 from surrel.models.box import Box

@@ -7,7 +7,7 @@ import surrel
 ORDER = [
     "errors", "system", "arrays", "words", "checks", "progress", "schema", "expressions", "files",
     "plugins", "solvers", "campaign", "variables", "estimators", "models", "surrogates",
-    "refinement", "analysis", "study", "report", "extending", "api", "commands", "cli",
+    "refinement", "analyses", "study", "report", "extending", "api", "commands", "cli",
     "__init__", "__main__",
 ]  # fmt: skip
 

@@ -1,10 +1,10 @@
 """Surrel from Python: every public name. The package's top level gives them."""
 
-from surrel.analysis.answers import Answer
-from surrel.analysis.equivalent_normal import EquivalentNormalAnswer
-from surrel.analysis.interference import InterferenceAnswer
-from surrel.analysis.membership import MembershipAnswer
-from surrel.analysis.possibility import PossibilityAnswer
+from surrel.analyses.answers import Answer
+from surrel.analyses.equivalent_normal import EquivalentNormalAnswer
+from surrel.analyses.interference import InterferenceAnswer
+from surrel.analyses.membership import MembershipAnswer
+from surrel.analyses.possibility import PossibilityAnswer
 from surrel.api.result import Result
 from surrel.api.solvers import Calculix, Command, External, Function, Reader
 from surrel.api.study import Study, load

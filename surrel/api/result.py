@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from surrel.analysis.answers import Answer, Status, Verdict
+from surrel.analyses.answers import Answer, Status, Verdict
 from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.report.summary import all_warnings, summary

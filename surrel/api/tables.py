@@ -1,6 +1,6 @@
 """The tables of a study file as classes. Each checks its arguments at once."""
 
-from surrel.analysis import settings as analysis
+from surrel.analyses import settings as analysis
 from surrel.campaign.settings import QueueSettings, RunSettings, TlsSettings
 from surrel.models.failure import FailureTable, StateTable
 from surrel.models.lifetime import TimeTable

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrel.analysis.answers import Answer, Checked
-from surrel.analysis.probability import ProbabilityModel
+from surrel.analyses.answers import Answer, Checked
+from surrel.analyses.probability import ProbabilityModel
 from surrel.refinement.oracle import Oracle
 from surrel.report.cases import at_shown_case, deciding, shown_case
 from surrel.report.summary import all_warnings

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 
-from surrel.analysis.answers import Answer, Mode
+from surrel.analyses.answers import Answer, Mode
 from surrel.study.answers import Case, Outcome
 from surrel.words import assignments, number
 

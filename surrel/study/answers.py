@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from surrel.analysis.answers import Answer, Checked, Status, Verdict, status
+from surrel.analyses.answers import Answer, Checked, Status, Verdict, status
 from surrel.arrays import Array
 from surrel.checks import Check
 from surrel.surrogates.sobol import Sobol

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from surrel.analysis.answers import Checked
+from surrel.analyses.answers import Checked
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError, suggest

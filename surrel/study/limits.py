@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from surrel.analysis.model import Question, Slack, part_checks
-from surrel.analysis.settings import Analysis
+from surrel.analyses.model import Question, Slack, part_checks
+from surrel.analyses.settings import Analysis
 from surrel.errors import InputError, suggest
 from surrel.estimators.approximations import AGREEMENT
 from surrel.estimators.event import SAMPLING

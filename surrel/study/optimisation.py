@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.stats import qmc
 
-from surrel.analysis.answers import Answer
-from surrel.analysis.settings import Analysis
+from surrel.analyses.answers import Answer
+from surrel.analyses.settings import Analysis
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError

@@ -9,7 +9,7 @@ from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
-from surrel.analysis.settings import Analysis
+from surrel.analyses.settings import Analysis
 from surrel.compat.study import without_newer_keys
 from surrel.errors import InputError, suggest
 from surrel.expressions import Expression

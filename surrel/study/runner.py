@@ -10,13 +10,13 @@ from importlib.metadata import version
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from surrel.analysis.answers import Answer, Checked
+from surrel.analyses.answers import Answer, Checked
+from surrel.analyses.shoulders import check_shoulders
 from surrel.arrays import Array
 from surrel.campaign import Campaign
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.models.problem import Problem, Responses
-from surrel.models.shoulders import check_shoulders
 from surrel.progress import Progress
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.loop import Found, PastStep, Refinement

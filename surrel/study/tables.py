@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from pydantic.json_schema import models_json_schema
 
 from surrel import plugins
-from surrel.analysis.settings import Analysis
+from surrel.analyses.settings import Analysis
 from surrel.campaign.settings import RunSettings
 from surrel.models.failure import FailureTable
 from surrel.models.lifetime import TimeTable

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 from scipy.special import ndtr
 
-from surrel.analysis.answers import Answer, Verdict
-from surrel.analysis.model import Question
-from surrel.analysis.settings import Analysis
+from surrel.analyses.answers import Answer, Verdict
+from surrel.analyses.model import Question
+from surrel.analyses.settings import Analysis
 from surrel.checks import Check
 from surrel.errors import InputError, suggest
 from surrel.estimators.event import FAILURE_FOUND, SAMPLING

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from scipy.stats import norm
 
 from surrel import InputError, Study
-from surrel.models.equivalent_normal import sigma
+from surrel.analyses.equivalent_sigma import sigma
 
 # Four standard errors at the default cov.
 REL = 0.02

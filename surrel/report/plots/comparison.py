@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from surrel.analysis.answers import Answer
+from surrel.analyses.answers import Answer
 from surrel.report.cases import Shown, shown_case
 from surrel.report.plots.canvas import (
     AMBER,

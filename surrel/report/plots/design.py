@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from surrel.analysis.probability import ProbabilityModel
+from surrel.analyses.probability import ProbabilityModel
 from surrel.arrays import Array
 from surrel.refinement.oracle import Oracle
 from surrel.report.cases import at_shown_case

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from surrel.analysis.answers import Answer
+from surrel.analyses.answers import Answer
 from surrel.arrays import Array
 from surrel.report.cases import shown_case
 from surrel.report.plots.canvas import (

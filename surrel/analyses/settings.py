@@ -6,16 +6,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from surrel.analysis.answers import Answer
-from surrel.analysis.averaging import CutSampled, EquivalentDensity
-from surrel.analysis.equivalent_normal import EquivalentNormal
-from surrel.analysis.interference import Interference
-from surrel.analysis.membership import Membership
-from surrel.analysis.model import Model, Question
-from surrel.analysis.possibility import Possibility
-from surrel.analysis.probability import answer_of
-from surrel.analysis.universal import Universal
-from surrel.analysis.worst_fixed import WorstFixed
+from surrel.analyses.answers import Answer
+from surrel.analyses.averaging import CutSampled, EquivalentDensity
+from surrel.analyses.equivalent_normal import EquivalentNormal
+from surrel.analyses.interference import Interference
+from surrel.analyses.membership import Membership
+from surrel.analyses.model import Model, Question
+from surrel.analyses.possibility import Possibility
+from surrel.analyses.probability import answer_of
+from surrel.analyses.universal import Universal
+from surrel.analyses.worst_fixed import WorstFixed
 from surrel.checks import Check
 from surrel.estimators import ESTIMATORS
 from surrel.estimators.event import Estimate, Estimator, Event, Options

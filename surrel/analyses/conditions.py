@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from surrel.analysis.answers import Posterior
+from surrel.analyses.answers import Posterior
 from surrel.checks import Check
 from surrel.estimators.event import FAILURE_FOUND, Z95, Estimate, no_failure
 from surrel.estimators.proposal import bounded_size, quick_probability, uniforms

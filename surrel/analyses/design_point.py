@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from surrel.analysis.answers import Answer
-from surrel.analysis.sensitivities import by_own_effect
+from surrel.analyses.answers import Answer
+from surrel.analyses.sensitivities import by_own_effect
 from surrel.arrays import Array
 from surrel.estimators.design_point import SearchError, find_design_point
 from surrel.estimators.event import Estimate, Event, Nearest

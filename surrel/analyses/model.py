@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
-from surrel.analysis import conditions
-from surrel.analysis.answers import Answer
+from surrel.analyses import conditions
+from surrel.analyses.answers import Answer
+from surrel.analyses.shoulders import refuse_plain_shoulders
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.estimators.event import FAILURE_FOUND, Estimate, Estimator, Options
 from surrel.models.problem import Problem, Responses
 from surrel.models.quick import likelihood
 from surrel.models.reductions import Reduction
-from surrel.models.shoulders import refuse_plain_shoulders
 from surrel.refinement.oracle import Oracle
 from surrel.variables.fuzzy import Gaussian
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surrel.analysis import sensitivities
-from surrel.analysis.answers import Answer, Figure, interval_phrase, worst_case
-from surrel.analysis.model import OTHERWISE, Model, Question, part_checks
+from surrel.analyses import sensitivities
+from surrel.analyses.answers import Answer, Figure, interval_phrase, worst_case
+from surrel.analyses.model import OTHERWISE, Model, Question, part_checks
 from surrel.errors import InputError
 from surrel.models.margin import objective
 from surrel.models.problem import Problem, Responses

@@ -1,8 +1,8 @@
 """Yang, Li and Cai's model: each random outcome counts as far as failure is possible in it."""
 
-from surrel.analysis.answers import Answer
-from surrel.analysis.model import Question
-from surrel.analysis.probability import ProbabilityModel
+from surrel.analyses.answers import Answer
+from surrel.analyses.model import Question
+from surrel.analyses.probability import ProbabilityModel
 from surrel.models import reductions
 from surrel.models.problem import Problem
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrel.analysis.answers import Answer, Figure, Mode, Sensitivities, interval_phrase
-from surrel.analysis.model import DEFINED, OTHERWISE, Model, Question, Slack
-from surrel.analysis.probability import slack_scale
-from surrel.analysis.sensitivities import if_known
+from surrel.analyses.answers import Answer, Figure, Mode, Sensitivities, interval_phrase
+from surrel.analyses.cuts import Cuts
+from surrel.analyses.model import DEFINED, OTHERWISE, Model, Question, Slack
+from surrel.analyses.probability import slack_scale
+from surrel.analyses.sensitivities import if_known
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError
-from surrel.models.possibility import Cuts
 from surrel.models.problem import Problem, Responses
 from surrel.models.search.terms import POLISH
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from surrel.analysis.answers import IfKnown, Mode, Sensitivities
+from surrel.analyses.answers import IfKnown, Mode, Sensitivities
 from surrel.arrays import Array
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import bounded_size, quick_probability, search

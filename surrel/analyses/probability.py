@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from surrel.analysis import conditions, sensitivities
-from surrel.analysis.answers import Answer, beta
-from surrel.analysis.design_point import with_design_point
-from surrel.analysis.model import Model, Question, Slack
+from surrel.analyses import conditions, sensitivities
+from surrel.analyses.answers import Answer, beta
+from surrel.analyses.design_point import with_design_point
+from surrel.analyses.model import Model, Question, Slack
 from surrel.arrays import Array
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quantile, quick_probability, search

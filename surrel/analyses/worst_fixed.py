@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from surrel.analysis import conditions
-from surrel.analysis.answers import Answer, worst_case
-from surrel.analysis.model import Question
-from surrel.analysis.probability import ProbabilityModel
+from surrel.analyses import conditions
+from surrel.analyses.answers import Answer, worst_case
+from surrel.analyses.fixed_values import End, cut_ends
+from surrel.analyses.model import Question
+from surrel.analyses.probability import ProbabilityModel
 from surrel.errors import InputError
 from surrel.estimators.event import Estimate
 from surrel.models import reductions
-from surrel.models.membership import End, cut_ends
 from surrel.models.problem import Problem, Responses
 from surrel.models.quick import likelihood, quick_pf
 from surrel.models.reductions import Reduction, classical

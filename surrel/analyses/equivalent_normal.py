@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surrel.analysis.answers import Answer
-from surrel.analysis.model import OTHERWISE, Question, part_checks
-from surrel.analysis.probability import ProbabilityModel
+from surrel.analyses.answers import Answer
+from surrel.analyses.equivalent_sigma import sigma, sigmas
+from surrel.analyses.model import OTHERWISE, Question, part_checks
+from surrel.analyses.probability import ProbabilityModel
 from surrel.checks import all_passed
 from surrel.errors import InputError
 from surrel.models import reductions
-from surrel.models.equivalent_normal import sigma, sigmas
 from surrel.surrogates.designs import two_level
 from surrel.variables.fuzzy import Flanked
 from surrel.words import number

@@ -1,7 +1,7 @@
 """The models that give each imprecise variable a distribution, as Lü and Yue compare them."""
 
-from surrel.analysis.model import Question
-from surrel.analysis.probability import ProbabilityModel
+from surrel.analyses.model import Question
+from surrel.analyses.probability import ProbabilityModel
 from surrel.models import reductions
 
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
-from surrel.analysis import sensitivities
-from surrel.analysis.answers import Answer, Figure, worst_case
-from surrel.analysis.model import Model, Question, part_checks
+from surrel.analyses import sensitivities
+from surrel.analyses.answers import Answer, Figure, worst_case
+from surrel.analyses.fixed_values import CutEnds, cut_ends
+from surrel.analyses.model import Model, Question, part_checks
 from surrel.errors import InputError
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quick_probability
 from surrel.models.margin import Margin
-from surrel.models.membership import CutEnds, cut_ends
 from surrel.models.problem import Problem
 from surrel.models.reductions import classical
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC

@@ -1,0 +1,1 @@
+"""The definitions of reliability: each answers one `[analysis]` of one problem."""

@@ -1,1 +1,0 @@
-"""The reliability models: each answers one `[analysis]` of one problem."""
