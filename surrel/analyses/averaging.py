@@ -2,7 +2,7 @@
 
 from surrel.analyses.model import Question
 from surrel.analyses.probability import ProbabilityModel
-from surrel.models import reductions
+from surrel.events import reductions
 
 
 class EquivalentDensity(ProbabilityModel):

@@ -10,14 +10,14 @@ from surrel.analyses.answers import Posterior
 from surrel.checks import Check
 from surrel.estimators.event import FAILURE_FOUND, Z95, Estimate, no_failure
 from surrel.estimators.proposal import bounded_size, quick_probability, uniforms
+from surrel.events.failure import Failure
+from surrel.events.lifetime import Lives
+from surrel.events.margin import Margin
+from surrel.events.observations import SLACK, Observation
+from surrel.events.problem import Problem, Responses
+from surrel.events.quick import posterior_sample
+from surrel.events.reductions import Reduction
 from surrel.expressions import Call, Expression, Program
-from surrel.models.failure import Failure
-from surrel.models.lifetime import Lives
-from surrel.models.margin import Margin
-from surrel.models.observations import SLACK, Observation
-from surrel.models.problem import Problem, Responses
-from surrel.models.quick import posterior_sample
-from surrel.models.reductions import Reduction
 from surrel.refinement.oracle import CANCELLING, Oracle
 from surrel.variables.definitions import Values
 from surrel.variables.laws import spread_of

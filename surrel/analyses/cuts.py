@@ -10,13 +10,13 @@ import numpy as np
 
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check
-from surrel.models.box import Box
-from surrel.models.problem import Problem, Responses
-from surrel.models.search.audit import CHECK, PROVEN, SEARCHED
-from surrel.models.search.boxes import BoxSearch, Least
-from surrel.models.search.descent import Effort, starting_points
-from surrel.models.search.planning import pilot_size
-from surrel.models.search.terms import REGRET, loss
+from surrel.events.box import Box
+from surrel.events.problem import Problem, Responses
+from surrel.events.search.audit import CHECK, PROVEN, SEARCHED
+from surrel.events.search.boxes import BoxSearch, Least
+from surrel.events.search.descent import Effort, starting_points
+from surrel.events.search.planning import pilot_size
+from surrel.events.search.terms import REGRET, loss
 
 # A level is exp(-radius² / 2), which resolves a Gaussian tail as well as a triangle's tip.
 _FARTHEST_RADIUS = 37.0

@@ -12,8 +12,8 @@ from surrel.arrays import Array
 from surrel.estimators.design_point import SearchError, find_design_point
 from surrel.estimators.event import Estimate, Event, Nearest
 from surrel.estimators.proposal import search
-from surrel.models.margin import Margin
-from surrel.models.reductions import LEVEL
+from surrel.events.margin import Margin
+from surrel.events.reductions import LEVEL
 
 # Where slopes fail, as at a kink: the rounds of random steps toward the origin, and their size.
 _ROUNDS, _TRIALS = 24, 256

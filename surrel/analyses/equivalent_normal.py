@@ -11,7 +11,7 @@ from surrel.analyses.model import OTHERWISE, Question, part_checks
 from surrel.analyses.probability import ProbabilityModel
 from surrel.checks import all_passed
 from surrel.errors import InputError
-from surrel.models import reductions
+from surrel.events import reductions
 from surrel.surrogates.designs import two_level
 from surrel.variables.fuzzy import Flanked
 from surrel.words import number

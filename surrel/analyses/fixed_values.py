@@ -11,13 +11,13 @@ from scipy.special import expit
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.estimators.proposal import Proposal, search
-from surrel.models.box import Box
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem, Responses
-from surrel.models.quick import quick_pf
-from surrel.models.reductions import at_level, classical, universal
-from surrel.models.search.audit import SEARCHED
-from surrel.models.search.descent import Descent, Effort, starting_points
+from surrel.events.box import Box
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem, Responses
+from surrel.events.quick import quick_pf
+from surrel.events.reductions import at_level, classical, universal
+from surrel.events.search.audit import SEARCHED
+from surrel.events.search.descent import Descent, Effort, starting_points
 
 # A fixed point whose pf comes this close to that of the whole cut cannot be bettered.
 _AS_GOOD = 0.99

@@ -9,9 +9,9 @@ from surrel.analyses import sensitivities
 from surrel.analyses.answers import Answer, Figure, interval_phrase, worst_case
 from surrel.analyses.model import OTHERWISE, Model, Question, part_checks
 from surrel.errors import InputError
-from surrel.models.margin import objective
-from surrel.models.problem import Problem, Responses
-from surrel.models.reductions import universal
+from surrel.events.margin import objective
+from surrel.events.problem import Problem, Responses
+from surrel.events.reductions import universal
 from surrel.words import number
 
 _NOTE = (

@@ -11,9 +11,9 @@ from surrel.analyses.model import Model, Question, part_checks
 from surrel.errors import InputError
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quick_probability
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem
-from surrel.models.reductions import classical
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem
+from surrel.events.reductions import classical
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC
 from surrel.words import number
 

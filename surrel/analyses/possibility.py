@@ -14,8 +14,8 @@ from surrel.analyses.sensitivities import if_known
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError
-from surrel.models.problem import Problem, Responses
-from surrel.models.search.terms import POLISH
+from surrel.events.problem import Problem, Responses
+from surrel.events.search.terms import POLISH
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
 from surrel.variables.definitions import Values
 from surrel.words import number

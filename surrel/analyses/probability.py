@@ -13,11 +13,11 @@ from surrel.analyses.model import Model, Question, Slack
 from surrel.arrays import Array
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quantile, quick_probability, search
-from surrel.models.lifetime import first_failures
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem, Responses
-from surrel.models.quick import quick_pf
-from surrel.models.reductions import Reduction
+from surrel.events.lifetime import first_failures
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem, Responses
+from surrel.events.quick import quick_pf
+from surrel.events.reductions import Reduction
 
 # A limit averages the quantile of the margin over this factor on either side of its cap.
 _WINDOW = 1.15

@@ -8,9 +8,9 @@ from surrel.analyses.answers import IfKnown, Mode, Sensitivities
 from surrel.arrays import Array
 from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import bounded_size, quick_probability, search
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem
-from surrel.models.reductions import Reduction
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem
+from surrel.events.reductions import Reduction
 
 # With fewer effective failures than this, a shared sample cannot give a variant's pf.
 _ENOUGH = 300

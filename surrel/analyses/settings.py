@@ -20,7 +20,7 @@ from surrel.checks import Check
 from surrel.estimators import ESTIMATORS
 from surrel.estimators.event import Estimate, Estimator, Event, Options
 from surrel.estimators.own import own_estimator
-from surrel.models.problem import Problem
+from surrel.events.problem import Problem
 from surrel.plugins import Seam, is_reference
 from surrel.refinement.oracle import BudgetSpent, Oracle
 from surrel.schema import Table

@@ -9,10 +9,10 @@ from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.estimators.proposal import search
-from surrel.models.box import Box
-from surrel.models.margin import Margin, objective
-from surrel.models.problem import Problem, Responses
-from surrel.models.reductions import universal
+from surrel.events.box import Box
+from surrel.events.margin import Margin, objective
+from surrel.events.problem import Problem, Responses
+from surrel.events.reductions import universal
 from surrel.variables.definitions import Values
 from surrel.variables.fuzzy import Fuzzy
 

@@ -3,8 +3,8 @@
 from surrel.analyses.answers import Answer
 from surrel.analyses.model import Question
 from surrel.analyses.probability import ProbabilityModel
-from surrel.models import reductions
-from surrel.models.problem import Problem
+from surrel.events import reductions
+from surrel.events.problem import Problem
 
 _MEANINGS = {
     "classical": "The probability that the structure fails, with the inputs distributed as given.",

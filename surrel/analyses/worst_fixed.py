@@ -15,10 +15,10 @@ from surrel.analyses.model import Question
 from surrel.analyses.probability import ProbabilityModel
 from surrel.errors import InputError
 from surrel.estimators.event import Estimate
-from surrel.models import reductions
-from surrel.models.problem import Problem, Responses
-from surrel.models.quick import likelihood, quick_pf
-from surrel.models.reductions import Reduction, classical
+from surrel.events import reductions
+from surrel.events.problem import Problem, Responses
+from surrel.events.quick import likelihood, quick_pf
+from surrel.events.reductions import Reduction, classical
 from surrel.refinement.oracle import PESSIMISTIC
 
 # The levels at which the worst values are searched, in a quick pass and in a thorough one. Low

@@ -2,9 +2,9 @@
 
 from surrel.analyses import settings as analysis
 from surrel.campaign.settings import QueueSettings, RunSettings, TlsSettings
-from surrel.models.failure import FailureTable, StateTable
-from surrel.models.lifetime import TimeTable
-from surrel.models.observations import ObservedTable
+from surrel.events.failure import FailureTable, StateTable
+from surrel.events.lifetime import TimeTable
+from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Public
 from surrel.study.tables import CalibrateTable, OptimizeTable, ReportTable

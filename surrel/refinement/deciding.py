@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from surrel.estimators.event import Estimate, Estimator, Options, no_failure
-from surrel.models.problem import Problem
-from surrel.models.reductions import Reduction
+from surrel.events.problem import Problem
+from surrel.events.reductions import Reduction
 from surrel.refinement import learning
 from surrel.refinement.audit import LEAST_RUNS, is_rough
 from surrel.refinement.band import pf_band

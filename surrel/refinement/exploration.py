@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from surrel.arrays import Array
-from surrel.models.problem import Problem
+from surrel.events.problem import Problem
 from surrel.refinement.audit import audited_outputs
 from surrel.refinement.fitted import FittedRuns, NominalMargin
 from surrel.surrogates.domain import Domain

@@ -11,7 +11,7 @@ import numpy as np
 from surrel.arrays import UNBOUNDED, Array
 from surrel.campaign import Runs
 from surrel.errors import InputError
-from surrel.models.problem import Problem
+from surrel.events.problem import Problem
 from surrel.refinement.failed_runs import wild_outliers
 from surrel.surrogates.border import Border, fit_border
 from surrel.surrogates.choice import fit_model

@@ -16,7 +16,7 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.campaign import Campaign
 from surrel.errors import InputError, SolverError
-from surrel.models.problem import Problem
+from surrel.events.problem import Problem
 from surrel.progress import Progress
 from surrel.refinement.audit import audited_outputs
 from surrel.refinement.failed_runs import outage, triage

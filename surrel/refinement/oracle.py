@@ -13,11 +13,11 @@ from surrel.checks import Check
 from surrel.estimators import estimate
 from surrel.estimators.event import Estimate, Estimator, Options, no_failure
 from surrel.estimators.proposal import NEGLIGIBLE
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem, Responses
-from surrel.models.reductions import Reduction
-from surrel.models.search.audit import CHECK, SEARCHED
-from surrel.models.search.terms import REGRET
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem, Responses
+from surrel.events.reductions import Reduction
+from surrel.events.search.audit import CHECK, SEARCHED
+from surrel.events.search.terms import REGRET
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array, Numeric
+from surrel.events.problem import Problem, Responses
 from surrel.expressions.graph import Graph
-from surrel.models.problem import Problem, Responses
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.oracle import MEAN
 from surrel.surrogates.output import Band

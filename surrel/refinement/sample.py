@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from surrel.arrays import Array
 from surrel.estimators.proposal import bounded_size, search
-from surrel.models.margin import Margin
+from surrel.events.margin import Margin
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.oracle import CANCELLING
 from surrel.refinement.responses import Predicted

@@ -9,9 +9,9 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed, merged
 from surrel.estimators.event import Estimate, Estimator, Options
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem, Responses
-from surrel.models.reductions import Reduction
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem, Responses
+from surrel.events.reductions import Reduction
 from surrel.refinement import learning
 from surrel.refinement.audit import audited_outputs
 from surrel.refinement.band import pf_band

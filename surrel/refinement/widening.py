@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed
 from surrel.estimators.event import Estimate, Estimator, Options, no_failure
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem
-from surrel.models.reductions import Reduction
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem
+from surrel.events.reductions import Reduction
 from surrel.refinement.band import PfBand
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle, estimated
 from surrel.refinement.sample import WeightedSample

@@ -12,10 +12,10 @@ from surrel.analyses.answers import Checked
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError, suggest
+from surrel.events.failure import Failure
+from surrel.events.problem import Problem, Responses
 from surrel.expressions import Expression
 from surrel.files.tables import read_table
-from surrel.models.failure import Failure
-from surrel.models.problem import Problem, Responses
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
 from surrel.solvers import Solver

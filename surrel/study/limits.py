@@ -9,8 +9,8 @@ from surrel.analyses.settings import Analysis
 from surrel.errors import InputError, suggest
 from surrel.estimators.approximations import AGREEMENT
 from surrel.estimators.event import SAMPLING
-from surrel.models.failure import Failure
-from surrel.models.problem import Problem
+from surrel.events.failure import Failure
+from surrel.events.problem import Problem
 from surrel.refinement.oracle import Oracle
 
 # The samples behind a slack, in a quick pass and in a thorough one.

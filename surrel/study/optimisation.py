@@ -12,10 +12,10 @@ from surrel.arrays import Array, Numeric
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError
 from surrel.estimators.event import FAILURE_FOUND
+from surrel.events.failure import Failure
+from surrel.events.problem import Problem
 from surrel.expressions import Expression
 from surrel.expressions.vectors import scalar
-from surrel.models.failure import Failure
-from surrel.models.problem import Problem
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
 from surrel.study.answers import ConstraintMet, LimitMet, Optimum

@@ -12,12 +12,12 @@ from typing import Any
 from surrel.analyses.settings import Analysis
 from surrel.compat.study import without_newer_keys
 from surrel.errors import InputError, suggest
+from surrel.events.failure import Failure
+from surrel.events.observations import Observed
+from surrel.events.problem import Problem, Responses
 from surrel.expressions import Expression
 from surrel.expressions.vectors import vector_of
 from surrel.files.text import read_text
-from surrel.models.failure import Failure
-from surrel.models.observations import Observed
-from surrel.models.problem import Problem, Responses
 from surrel.refinement.oracle import Oracle
 from surrel.schema import located, to_the_top
 from surrel.solvers import Solver, build_solver

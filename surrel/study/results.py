@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array
-from surrel.models.problem import Problem
+from surrel.events.problem import Problem
 from surrel.refinement.fitted import WILD, FittedRuns
 from surrel.refinement.responses import Predicted, Regressed
 from surrel.refinement.settings import SurrogateSettings

@@ -10,9 +10,9 @@ from pydantic.json_schema import models_json_schema
 from surrel import plugins
 from surrel.analyses.settings import Analysis
 from surrel.campaign.settings import RunSettings
-from surrel.models.failure import FailureTable
-from surrel.models.lifetime import TimeTable
-from surrel.models.observations import ObservedTable
+from surrel.events.failure import FailureTable
+from surrel.events.lifetime import TimeTable
+from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Table, located, to_the_top
 from surrel.solvers.settings import SolverSettings

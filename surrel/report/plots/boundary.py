@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from surrel.arrays import Array
-from surrel.models.problem import Problem
+from surrel.events.problem import Problem
 from surrel.refinement.fitted import FittedRuns
 from surrel.report.cases import at_shown_case, shown_case
 from surrel.report.plots.canvas import BLUE, GREY, INK, RED, Plot, floats, legend, panels, titled

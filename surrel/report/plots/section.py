@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from surrel.arrays import Array, Numeric
 from surrel.estimators.proposal import search
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem, Responses
-from surrel.models.reductions import LEVEL, universal
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem, Responses
+from surrel.events.reductions import LEVEL, universal
 
 # Random variables are shown to this many standard deviations, or further if failure lies there.
 _REACH = 3.5

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surrel.events.failure import Failure
 from surrel.expressions import CONSTANTS, NUMBERS, intervals
 from surrel.expressions.functions import FUNCTION
 from surrel.expressions.graph import NAME, NUMBER, Graph
-from surrel.models.failure import Failure
 from surrel.variables.collection import Variables
 from surrel.variables.fuzzy import Fuzzy
 

@@ -9,13 +9,13 @@ from scipy.special import ndtri
 from surrel.arrays import Array
 from surrel.estimators.event import UNDEFINED, Event
 from surrel.estimators.proposal import uniforms
-from surrel.models.box import Box
-from surrel.models.problem import Problem, Responses
-from surrel.models.reductions import Reduction, second_moment
-from surrel.models.search.audit import Audit, audit
-from surrel.models.search.boxes import BoxSearch
-from surrel.models.search.planning import pilot_size
-from surrel.models.search.terms import FINE
+from surrel.events.box import Box
+from surrel.events.problem import Problem, Responses
+from surrel.events.reductions import Reduction, second_moment
+from surrel.events.search.audit import Audit, audit
+from surrel.events.search.boxes import BoxSearch
+from surrel.events.search.planning import pilot_size
+from surrel.events.search.terms import FINE
 from surrel.variables.definitions import Values
 
 # From the values of the variables and the scores of the random ones; never NaN.

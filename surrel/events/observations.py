@@ -13,9 +13,9 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from surrel.errors import InputError
+from surrel.events.failure import Failure
 from surrel.expressions import Call, Expression, Program
 from surrel.expressions.vectors import Sizes, scalar
-from surrel.models.failure import Failure
 from surrel.schema import Table, located
 from surrel.variables.collection import Variables
 from surrel.variables.definitions import Definition

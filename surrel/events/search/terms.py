@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel.arrays import Array, Numeric
-from surrel.models.box import Box
-from surrel.models.pieces import Term
-from surrel.models.problem import Problem, Responses
-from surrel.models.search.bounds import Bounder
-from surrel.models.search.descent import ORDINARY, Descent, Effort, greatest, starting_points
+from surrel.events.box import Box
+from surrel.events.pieces import Term
+from surrel.events.problem import Problem, Responses
+from surrel.events.search.bounds import Bounder
+from surrel.events.search.descent import ORDINARY, Descent, Effort, greatest, starting_points
 from surrel.variables.definitions import named_scores
 
 # The efforts to choose from, the cheapest first. The first only tries the known positions.

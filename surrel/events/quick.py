@@ -6,10 +6,10 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.estimators.proposal import bounded_size, quick_probability, search
-from surrel.models.lifetime import Lives
-from surrel.models.margin import Margin
-from surrel.models.problem import Problem, Responses
-from surrel.models.reductions import Reduction
+from surrel.events.lifetime import Lives
+from surrel.events.margin import Margin
+from surrel.events.problem import Problem, Responses
+from surrel.events.reductions import Reduction
 
 
 def quick_pf(

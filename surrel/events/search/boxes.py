@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel.arrays import Array, Numeric
-from surrel.models.box import Box
-from surrel.models.problem import Problem, Responses
-from surrel.models.search import planning
-from surrel.models.search.descent import Effort
-from surrel.models.search.terms import LADDER, POLISH, REGRET, Found, TermSearch, loss, scaled
+from surrel.events.box import Box
+from surrel.events.problem import Problem, Responses
+from surrel.events.search import planning
+from surrel.events.search.descent import Effort
+from surrel.events.search.terms import LADDER, POLISH, REGRET, Found, TermSearch, loss, scaled
 
 # A bound need only come this close to a safe value: the sign is what counts.
 _CLOSE = 0.7

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from surrel.arrays import Array
-from surrel.models.box import Box
-from surrel.models.problem import Problem, Responses
-from surrel.models.search.descent import ORDINARY, Effort
-from surrel.models.search.terms import LADDER, ON_SOLVER, POLISH, REGRET, Found, TermSearch, loss
+from surrel.events.box import Box
+from surrel.events.problem import Problem, Responses
+from surrel.events.search.descent import ORDINARY, Effort
+from surrel.events.search.terms import LADDER, ON_SOLVER, POLISH, REGRET, Found, TermSearch, loss
 
 # For g that cannot be bounded: on a formula, and on a surrogate, whose points cost far more.
 _THOROUGH, _THOROUGH_PREDICTED = Effort(128, 3, 129, 16, 16), Effort(32, 2, 17, 10, 8)

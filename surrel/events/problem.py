@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from surrel.arrays import Array, Numeric
-from surrel.models.failure import Failure, State
-from surrel.models.observations import Observed
-from surrel.models.pieces import Pieces
+from surrel.events.failure import Failure, State
+from surrel.events.observations import Observed
+from surrel.events.pieces import Pieces
 from surrel.variables.collection import Variables
 from surrel.variables.definitions import Values, steps_definition
 from surrel.variables.fuzzy import Fuzzy

@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 from surrel.arrays import Array
 from surrel.estimators.event import MarginFunction
 from surrel.estimators.proposal import bounded_size, search
-from surrel.models.margin import Margin
+from surrel.events.margin import Margin
 from surrel.schema import Table
 
 MAX_STEPS = 1000

@@ -1,0 +1,1 @@
+"""What can happen to the structure, as events in standard normal space."""
