@@ -14,9 +14,10 @@ from surrel.events.failure import Failure
 from surrel.events.lifetime import Lives
 from surrel.events.margin import Margin
 from surrel.events.observations import SLACK, Observation
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.quick import posterior_sample
 from surrel.events.reductions import Reduction
+from surrel.events.search.responses import Responses
 from surrel.expressions import Call, Expression, Program
 from surrel.refinement.oracle import CANCELLING, Oracle
 from surrel.variables.definitions import Values

@@ -11,11 +11,12 @@ import numpy as np
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.events.box import Box
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.search.audit import CHECK, PROVEN, SEARCHED
 from surrel.events.search.boxes import BoxSearch, Least
 from surrel.events.search.descent import Effort, starting_points
 from surrel.events.search.planning import pilot_size
+from surrel.events.search.responses import Responses
 from surrel.events.search.terms import REGRET, loss
 
 # A level is exp(-radius² / 2), which resolves a Gaussian tail as well as a triangle's tip.
@@ -56,7 +57,7 @@ class Cuts:
         pilot = self.box(
             np.geomspace(1e-4, 0.5 if responses.expensive else 0.98, size), scale=scale
         )
-        return BoxSearch.planned(self.problem, responses, sense, pilot, in_units=in_units)
+        return BoxSearch.planned(self.problem.pieces, responses, sense, pilot, in_units=in_units)
 
     def search(self, sense: int = 1, wide: bool = False, in_units: bool = False) -> BoxSearch:
         """For the sign of g or, `in_units`, its value; these differ only in a parallel system."""
@@ -124,7 +125,7 @@ class Cuts:
     def if_known(self, cases: Sequence[tuple[str, float]]) -> Array:
         """The possibility with each of these variables held at its value, one at a time."""
         known = copy(self)
-        adapted = self.search().adapted(self.problem, self.problem.variables.imprecise)
+        adapted = self.search().adapted(self.problem.pieces, self.problem.variables.imprecise)
         known._plans, known.rough = (lambda *_: adapted or self.search()), True
         names, values = map(np.array, zip(*cases, strict=True))
         return known.possibility({name: np.where(names == name, values, np.nan) for name in names})

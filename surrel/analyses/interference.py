@@ -10,8 +10,9 @@ from surrel.analyses.answers import Answer, Figure, interval_phrase, worst_case
 from surrel.analyses.model import OTHERWISE, Model, Question, part_checks
 from surrel.errors import InputError
 from surrel.events.margin import objective
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.reductions import universal
+from surrel.events.search.responses import Responses
 from surrel.words import number
 
 _NOTE = (

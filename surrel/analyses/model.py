@@ -12,9 +12,10 @@ from surrel.analyses.shoulders import refuse_plain_shoulders
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.estimators.event import FAILURE_FOUND, Estimate, Estimator, Options
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.quick import likelihood
 from surrel.events.reductions import Reduction
+from surrel.events.search.responses import Responses
 from surrel.refinement.oracle import Oracle
 from surrel.variables.fuzzy import Gaussian
 

@@ -14,7 +14,8 @@ from surrel.analyses.sensitivities import if_known
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
+from surrel.events.search.responses import Responses
 from surrel.events.search.terms import POLISH
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
 from surrel.variables.definitions import Values
@@ -93,7 +94,7 @@ class Possibility(Model):
         def least(case: Problem, level: float) -> float:
             cuts = Cuts(case, responses)
             box = cuts.box(np.array([level]))
-            search = planned.adapted(case, box.cuts) or cuts.search()
+            search = planned.adapted(case.pieces, box.cuts) or cuts.search()
             return float(np.clip(search.least(box, POLISH).values[0], -1e50, 1e50))
 
         at_cap = least(question.problem, cap)

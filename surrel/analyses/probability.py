@@ -15,9 +15,10 @@ from surrel.estimators.event import Estimate
 from surrel.estimators.proposal import quantile, quick_probability, search
 from surrel.events.lifetime import first_failures
 from surrel.events.margin import Margin
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.quick import quick_pf
 from surrel.events.reductions import Reduction
+from surrel.events.search.responses import Responses
 
 # A limit averages the quantile of the margin over this factor on either side of its cap.
 _WINDOW = 1.15

@@ -16,9 +16,10 @@ from surrel.analyses.probability import ProbabilityModel
 from surrel.errors import InputError
 from surrel.estimators.event import Estimate
 from surrel.events import reductions
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.quick import likelihood, quick_pf
 from surrel.events.reductions import Reduction, classical
+from surrel.events.search.responses import Responses
 from surrel.refinement.oracle import PESSIMISTIC
 
 # The levels at which the worst values are searched, in a quick pass and in a thorough one. Low

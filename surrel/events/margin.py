@@ -10,11 +10,12 @@ from surrel.arrays import Array
 from surrel.estimators.event import UNDEFINED, Event
 from surrel.estimators.proposal import uniforms
 from surrel.events.box import Box
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction, second_moment
 from surrel.events.search.audit import Audit, audit
 from surrel.events.search.boxes import BoxSearch
 from surrel.events.search.planning import pilot_size
+from surrel.events.search.responses import Responses
 from surrel.events.search.terms import FINE
 from surrel.variables.definitions import Values
 
@@ -52,12 +53,14 @@ class Margin:
         like, scales = self._like, None
         if like and like.responses is self.responses:
             cuts = self.problem.variables.imprecise if self.has_cuts else ()
-            if adapted := like.search.adapted(self.problem, cuts):
+            if adapted := like.search.adapted(self.problem.pieces, cuts):
                 return adapted
         elif like and like.problem is self.problem:
             scales = like.search.scales
         pilot = self.reduction.box(self._pilot())
-        return BoxSearch.planned(self.problem, self.responses, self.reduction.sense, pilot, scales)
+        return BoxSearch.planned(
+            self.problem.pieces, self.responses, self.reduction.sense, pilot, scales
+        )
 
     def _pilot(self) -> Array:
         size = pilot_size(self.responses)

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from surrel.events.failure import Failure
-from surrel.expressions import CONSTANTS, NUMBERS, intervals
+from surrel.expressions import CONSTANTS, NUMBERS, Expression, intervals
 from surrel.expressions.functions import FUNCTION
 from surrel.expressions.graph import NAME, NUMBER, Graph
 from surrel.variables.collection import Variables
@@ -38,17 +37,21 @@ Term = tuple[int, ...]
 
 
 class Pieces:
-    def __init__(self, variables: Variables, failure: Failure, inputs: Sequence[str]) -> None:
+    def __init__(
+        self, variables: Variables, modes: Sequence[Expression], cut_sets: Sequence[Sequence[int]],
+        inputs: Sequence[str], outputs: Sequence[str], has_threshold: bool,
+    ) -> None:  # fmt: skip
         """The solver's `inputs` are never looked into, as stored runs give them by name."""
         self.variables, self.inputs, self.graph = variables, inputs, Graph()
+        self.outputs, self.has_threshold = outputs, has_threshold
         self._named: dict[str, int] = {}
         for name in variables.dependent:
             formula = None
             if variables.is_plain(name):
                 formula = variables.definitions[name].formula(name, self.graph, self._node)
             self._named[name] = self.graph.name(name, *([] if formula is None else [formula]))
-        trees = self._split([self.graph.formula(g, self._node) for g in failure.modes.values()])
-        sets = [_joined("max", [trees[i] for i in members]) for members in failure.cut_sets]
+        trees = self._split([self.graph.formula(g, self._node) for g in modes])
+        sets = [_joined("max", [trees[i] for i in members]) for members in cut_sets]
         self.tree = _joined("min", sets)
         self.nodes = tuple(dict.fromkeys(_leaves(self.tree)))
 

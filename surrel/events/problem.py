@@ -1,17 +1,16 @@
-"""A reliability problem, and the responses from which its g is computed."""
+"""A reliability problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from surrel.arrays import Array, Numeric
 from surrel.events.failure import Failure, State
 from surrel.events.observations import Observed
 from surrel.events.pieces import Pieces
 from surrel.variables.collection import Variables
-from surrel.variables.definitions import Values, steps_definition
+from surrel.variables.definitions import steps_definition
 from surrel.variables.fuzzy import Fuzzy
 
 
@@ -70,7 +69,14 @@ class Problem:
 
     @cached_property
     def pieces(self) -> Pieces:
-        return Pieces(self.variables, self.failure, self.inputs)
+        return Pieces(
+            self.variables,
+            [*self.failure.modes.values()],
+            self.failure.cut_sets,
+            self.inputs,
+            self.outputs,
+            bool(self.state.width or self.state.failed),
+        )
 
     @property
     def fuzzy(self) -> dict[str, Fuzzy]:
@@ -86,30 +92,3 @@ class Problem:
 
     def only(self, mode: str) -> "Problem":
         return replace(self, failure=self.failure.only(mode))
-
-
-class Responses:
-    """Where a solver's outputs come from. This base serves a formula, which has none."""
-
-    # Roughly what one point costs, in evaluations of a short formula.
-    cost = 1.0
-    # True where every point is a solver run.
-    expensive = False
-    # True where an output is known to leap, so that its slopes lead nowhere.
-    leaps = False
-
-    @property
-    def is_slow(self) -> bool:
-        """Whether points cost so much more than a formula's that searches must be shorter."""
-        return self.cost > 3
-
-    def pieces(self, problem: Problem, values: Values, nodes: Sequence[int]) -> list[Array]:
-        """These nodes of `problem.pieces`, at `values` as for `g`."""
-        return problem.pieces.graph.evaluate(nodes, {**values, **self.outputs(values)})
-
-    def outputs(self, values: Values) -> dict[str, Numeric]:
-        return {}
-
-    def g(self, problem: Problem, values: Values) -> Array:
-        """g at `values`, which hold every variable as arrays that broadcast together."""
-        return problem.failure({**values, **self.outputs(values)})

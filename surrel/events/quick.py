@@ -8,8 +8,9 @@ from surrel.arrays import Array
 from surrel.estimators.proposal import bounded_size, quick_probability, search
 from surrel.events.lifetime import Lives
 from surrel.events.margin import Margin
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
+from surrel.events.search.responses import Responses
 
 
 def quick_pf(

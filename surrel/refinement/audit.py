@@ -80,7 +80,7 @@ def audit(sample: WeightedSample, domain: Domain, names: list[str]) -> Audit:
     for block in np.array_split(rows, len(rows) // 32 + 1):
         missed = {n: _missed(outputs[n], runs.outputs[n], foretold[n], block) for n in names}
         pieces = problem.pieces.graph.evaluate(search.nodes, {**values, **outputs, **missed})
-        margins = search.of_pieces(source.overruled(problem, pieces, x, shape), sample.box)
+        margins = search.of_pieces(source.overruled(problem.pieces, pieces, x, shape), sample.box)
         counts += [
             *np.broadcast_to(search.sense * margins < 0, (len(block), len(sample.u)))
             @ (sample.weights * ~sample.ordinary)

@@ -14,9 +14,10 @@ from surrel.estimators import estimate
 from surrel.estimators.event import Estimate, Estimator, Options, no_failure
 from surrel.estimators.proposal import NEGLIGIBLE
 from surrel.events.margin import Margin
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
 from surrel.events.search.audit import CHECK, SEARCHED
+from surrel.events.search.responses import Responses
 from surrel.events.search.terms import REGRET
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values

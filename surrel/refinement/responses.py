@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array, Numeric
-from surrel.events.problem import Problem, Responses
+from surrel.events.pieces import Pieces
+from surrel.events.search.responses import Responses
 from surrel.expressions.graph import Graph
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.oracle import MEAN
@@ -37,14 +38,9 @@ class Predicted(Responses):
             bands = self.fitted.bands(x).items()
         return {n: (b.low if self.side < 0 else b.high).reshape(shape) for n, b in bands}
 
-    def g(self, problem: Problem, values: Values) -> Array:
-        return np.asarray(
-            problem.pieces.combine(self.pieces(problem, values, problem.pieces.nodes))
-        )
-
-    def pieces(self, problem: Problem, values: Values, nodes: Sequence[int]) -> list[Array]:
-        graph, (x, shape) = problem.pieces.graph, self.fitted.points(values)
-        names = [name for name in graph.names(nodes) if name in problem.outputs]
+    def pieces(self, pieces: Pieces, values: Values, nodes: Sequence[int]) -> list[Array]:
+        graph, (x, shape) = pieces.graph, self.fitted.points(values)
+        names = [name for name in graph.names(nodes) if name in pieces.outputs]
         doubted = [name for name in names if self.side and name not in self.exact]
         with np.errstate(all="ignore"):
             means = self._means(x, [name for name in names if name not in doubted])
@@ -57,7 +53,7 @@ class Predicted(Responses):
                     for name, band in self.fitted.bands(x, doubted, abs(self.side)).items()
                 }
                 found = [self._edge(graph, node, values, bands) for node in nodes]
-            return self.overruled(problem, found, x, shape)
+            return self.overruled(pieces, found, x, shape)
 
     def _edge(self, graph: Graph, node: int, values: Values, bands: Mapping[str, Band]) -> Array:
         """The piece's extreme over the outputs' bands, with their effects added up."""
@@ -74,19 +70,19 @@ class Predicted(Responses):
         return np.asarray(edge)
 
     def overruled(
-        self, problem: Problem, pieces: list[Array], x: Array, shape: tuple[int, ...]
+        self, pieces: Pieces, found: list[Array], x: Array, shape: tuple[int, ...]
     ) -> list[Array]:
         """Where the solver fails, g is unknown; or, if the user says so, the structure fails."""
         if not (region := self.fitted.region) or not (self.side or self.fitted.fails):
-            return pieces
+            return found
         mean, low, _ = self.fitted.region_band(x) if self.side else [region.mean(x)] * 3
         shift = self.side if self.fitted.fails else -abs(self.side)
         works = (mean + shift * (mean - low)).reshape(shape)
-        if not self.fitted.fails or problem.state.width or problem.state.failed:
+        if not self.fitted.fails or pieces.has_threshold:
             certain = _BEYOND if self.side > 0 and not self.fitted.fails else -_BEYOND
-            return [np.where(works < 0, certain, g) for g in pieces]
+            return [np.where(works < 0, certain, g) for g in found]
         # This has the same signs, and a slope that leads searches to the border.
-        return [np.minimum(g, np.minimum(np.abs(g), UNBOUNDED) * works) for g in pieces]
+        return [np.minimum(g, np.minimum(np.abs(g), UNBOUNDED) * works) for g in found]
 
 
 class Unstepped(Predicted):

@@ -10,8 +10,9 @@ from surrel.arrays import Array
 from surrel.checks import Check, all_passed, merged
 from surrel.estimators.event import Estimate, Estimator, Options
 from surrel.events.margin import Margin
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
+from surrel.events.search.responses import Responses
 from surrel.refinement import learning
 from surrel.refinement.audit import audited_outputs
 from surrel.refinement.band import pf_band

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from surrel.analyses.answers import Answer
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
+from surrel.events.search.responses import Responses
 from surrel.refinement.responses import Predicted
 from surrel.study.answers import Case, Optimum, Outcome
 from surrel.study.runner import Findings

@@ -13,7 +13,8 @@ from surrel.arrays import Array, Numeric
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError, suggest
 from surrel.events.failure import Failure
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
+from surrel.events.search.responses import Responses
 from surrel.expressions import Expression
 from surrel.files.tables import read_table
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Checks, Oracle

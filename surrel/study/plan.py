@@ -14,7 +14,8 @@ from surrel.compat.study import without_newer_keys
 from surrel.errors import InputError, suggest
 from surrel.events.failure import Failure
 from surrel.events.observations import Observed
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
+from surrel.events.search.responses import Responses
 from surrel.expressions import Expression
 from surrel.expressions.vectors import vector_of
 from surrel.files.text import read_text

@@ -16,7 +16,8 @@ from surrel.arrays import Array
 from surrel.campaign import Campaign
 from surrel.checks import Check
 from surrel.errors import InputError
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
+from surrel.events.search.responses import Responses
 from surrel.progress import Progress
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.loop import Found, PastStep, Refinement

@@ -7,9 +7,10 @@ import numpy as np
 
 from surrel.arrays import Array, Numeric
 from surrel.events.box import Box
-from surrel.events.problem import Problem, Responses
+from surrel.events.pieces import Pieces
 from surrel.events.search import planning
 from surrel.events.search.descent import Effort
+from surrel.events.search.responses import Responses
 from surrel.events.search.terms import LADDER, POLISH, REGRET, Found, TermSearch, loss, scaled
 
 # A bound need only come this close to a safe value: the sign is what counts.
@@ -28,33 +29,33 @@ class BoxSearch:
     """Its values are `sense` (g - threshold), with each piece divided by its scale."""
 
     def __init__(
-        self, problem: Problem, responses: Responses, sense: int, scales: Mapping[int, float],
+        self, pieces: Pieces, responses: Responses, sense: int, scales: Mapping[int, float],
         cuts: Iterable[str],
     ) -> None:  # fmt: skip
-        self.problem, self.responses, self.sense = problem, responses, sense
+        self.pieces, self.responses, self.sense = pieces, responses, sense
         self.scales, self.cuts = scales, list(cuts)
         self.terms = [
-            TermSearch(problem, responses, term, sense, self._of(term), self.cuts)
-            for term in problem.pieces.terms(sense)
+            TermSearch(pieces, responses, term, sense, self._of(term), self.cuts)
+            for term in pieces.terms(sense)
         ]
         self.nodes = list(scales)
 
     @classmethod
     def planned(
-        cls, problem: Problem, responses: Responses, sense: int, pilot: Box,
+        cls, pieces: Pieces, responses: Responses, sense: int, pilot: Box,
         scales: Mapping[int, float] | None = None, in_units: bool = False,
     ) -> "BoxSearch":  # fmt: skip
         """For boxes like `pilot`. `in_units` finds the least g itself, and not only its sign."""
         if scales is None:
-            nodes = list(dict.fromkeys(n for term in problem.pieces.terms(sense) for n in term))
+            nodes = list(dict.fromkeys(n for term in pieces.terms(sense) for n in term))
             scales = {nodes[0]: 1.0}
             if pilot.cuts or nodes[1:]:
-                spreads = planning.spreads(problem, responses, nodes, pilot)
+                spreads = planning.spreads(pieces, responses, nodes, pilot)
                 scales = dict(zip(nodes, spreads, strict=True))
-        search = cls(problem, responses, sense, scales, pilot.cuts)
+        search = cls(pieces, responses, sense, scales, pilot.cuts)
         for term in search.terms:
             if in_units:  # the piece that is greatest at the pilot's centre sets the unit
-                centre = term.pieces(pilot, [0.5] * len(term.names))[:, 0] * term.scales
+                centre = term.rows(pilot, [0.5] * len(term.names))[:, 0] * term.scales
                 term.scales = np.full_like(term.scales, term.scales[centre.argmax()])
             if term.names:
                 planning.plan(term, pilot)
@@ -63,9 +64,9 @@ class BoxSearch:
     def _of(self, nodes: Sequence[int]) -> Array:
         return np.array([self.scales[node] for node in nodes])
 
-    def adapted(self, problem: Problem, cuts: Iterable[str]) -> "BoxSearch | None":
+    def adapted(self, pieces: Pieces, cuts: Iterable[str]) -> "BoxSearch | None":
         """This plan for a problem with other constants, or fewer cuts; None if it does not fit."""
-        terms, cuts = problem.pieces.terms(self.sense), list(cuts)
+        terms, cuts = pieces.terms(self.sense), list(cuts)
         if list(map(len, terms)) != [len(each.term) for each in self.terms]:
             return None
         scales = {
@@ -73,7 +74,7 @@ class BoxSearch:
             for term, old in zip(terms, self.terms, strict=True)
             for node, scale in zip(term, old.scales, strict=True)
         }
-        search = BoxSearch(problem, self.responses, self.sense, scales, cuts)
+        search = BoxSearch(pieces, self.responses, self.sense, scales, cuts)
         for new, old in zip(search.terms, self.terms, strict=True):
             if not set(new.names) <= set(old.names):
                 return None
@@ -103,10 +104,10 @@ class BoxSearch:
                 ends[name] |= {0.0, 1.0} if j in term.free else {float(term.known[0, j] > 0)}
         return {name: min(each, default=0.0) for name, each in ends.items() if len(each) < 2}
 
-    def of_pieces(self, pieces: Sequence[Any], box: Box) -> Array:
+    def of_pieces(self, values: Sequence[Any], box: Box) -> Array:
         """The value that these values of `nodes` give."""
-        shape = np.broadcast_shapes((box.size,), *map(np.shape, pieces))
-        rows = scaled(pieces, box.threshold, self._of(self.nodes), self.sense, shape)
+        shape = np.broadcast_shapes((box.size,), *map(np.shape, values))
+        rows = scaled(values, box.threshold, self._of(self.nodes), self.sense, shape)
         if len(rows) == 1:
             return np.asarray(rows[0])
         row = dict(zip(self.nodes, rows, strict=True))
@@ -118,9 +119,9 @@ class BoxSearch:
         self, box: Box, positions: Mapping[str, Numeric], other: Responses | None = None
     ) -> Array:
         """The value at these positions, on its own responses or `other` ones."""
-        values = self.problem.variables.complete(box.at(positions), box.scores)
+        values = self.pieces.variables.complete(box.at(positions), box.scores)
         return self.of_pieces(
-            (other or self.responses).pieces(self.problem, values, self.nodes), box
+            (other or self.responses).pieces(self.pieces, values, self.nodes), box
         )
 
     def signs(self, box: Box, effort: Effort | None = None) -> Array:

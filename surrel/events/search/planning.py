@@ -6,8 +6,9 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.events.box import Box
-from surrel.events.problem import Problem, Responses
+from surrel.events.pieces import Pieces
 from surrel.events.search.descent import ORDINARY, Effort
+from surrel.events.search.responses import Responses
 from surrel.events.search.terms import LADDER, ON_SOLVER, POLISH, REGRET, Found, TermSearch, loss
 
 # For g that cannot be bounded: on a formula, and on a surrogate, whose points cost far more.
@@ -20,7 +21,7 @@ def pilot_size(responses: Responses) -> int:
     return 2 if responses.expensive else 48 if responses.is_slow else 192
 
 
-def spreads(problem: Problem, responses: Responses, nodes: Sequence[int], pilot: Box) -> Array:
+def spreads(pieces: Pieces, responses: Responses, nodes: Sequence[int], pilot: Box) -> Array:
     """For each piece, about how far one standard deviation of the random inputs lowers it.
 
     Dividing by these makes the search, and the estimators, independent of the modes' units.
@@ -30,9 +31,9 @@ def spreads(problem: Problem, responses: Responses, nodes: Sequence[int], pilot:
     spots[:, :2] = spots[:, :2, :1]
     spots = np.full_like(spots[:, :1], 0.5) if responses.expensive else spots
     values = pilot.at(dict(zip(pilot.cuts, spots, strict=True)))
-    values = problem.variables.complete(values, pilot.scores)
+    values = pieces.variables.complete(values, pilot.scores)
     found = []
-    for piece in responses.pieces(problem, values, nodes):
+    for piece in responses.pieces(pieces, values, nodes):
         every = np.sort(np.broadcast_to(piece - pilot.threshold, spots.shape[1:]), axis=1)
         rows = [row for each in every if len(row := each[np.abs(each) < ORDINARY])] or [np.ones(1)]
         size = max(abs(row[len(row) // 2]) for row in rows)
@@ -113,7 +114,7 @@ def _monotone_ends(search: TermSearch, pilot: Box) -> Array:
     line = np.vstack([np.zeros(pilot.size), inner, np.ones(pilot.size)])
     ends = np.full(len(spots), np.nan)
     for j in range(len(spots)):
-        values = search.pieces(pilot, [*spots[:j], line, *spots[j + 1 :]]).clip(-1e300, 1e300)
+        values = search.rows(pilot, [*spots[:j], line, *spots[j + 1 :]]).clip(-1e300, 1e300)
         steps = np.diff(values, axis=1)
         # A surrogate ripples along an input that an output ignores.
         noise = 1e-5 if expensive else REGRET / 4 if search.responses.is_slow else 1e-11

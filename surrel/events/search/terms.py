@@ -8,10 +8,10 @@ import numpy as np
 
 from surrel.arrays import Array, Numeric
 from surrel.events.box import Box
-from surrel.events.pieces import Term
-from surrel.events.problem import Problem, Responses
+from surrel.events.pieces import Pieces, Term
 from surrel.events.search.bounds import Bounder
 from surrel.events.search.descent import ORDINARY, Descent, Effort, greatest, starting_points
+from surrel.events.search.responses import Responses
 from surrel.variables.definitions import named_scores
 
 # The efforts to choose from, the cheapest first. The first only tries the known positions.
@@ -52,12 +52,12 @@ class TermSearch:
     """
 
     def __init__(
-        self, problem: Problem, responses: Responses, term: Term, sense: int, scales: Array,
+        self, pieces: Pieces, responses: Responses, term: Term, sense: int, scales: Array,
         cuts: Sequence[str],
     ) -> None:  # fmt: skip
-        self.problem, self.responses, self.term = problem, responses, term
+        self.pieces, self.responses, self.term = pieces, responses, term
         self.sense, self.scales = sense, scales
-        moving = problem.pieces.imprecise(term)
+        moving = pieces.imprecise(term)
         self.names = [name for name in cuts if name in moving]
         self.known = np.full((1, len(self.names)), np.nan)
         self.free: list[int] = []
@@ -67,18 +67,18 @@ class TermSearch:
     def evaluations(self) -> int:
         return len(self.known) + bool(self.free) * self.effort.evaluations(len(self.free))
 
-    def pieces(self, box: Box, positions: Sequence[Any]) -> Array:
+    def rows(self, box: Box, positions: Sequence[Any]) -> Array:
         """The scaled pieces, along the first axis."""
-        return self._pieces(box, box.at(dict(zip(self.names, positions, strict=True))))
+        return self._rows(box, box.at(dict(zip(self.names, positions, strict=True))))
 
-    def _pieces(self, box: Box, values: Mapping[str, Numeric]) -> Array:
+    def _rows(self, box: Box, values: Mapping[str, Numeric]) -> Array:
         shape = np.broadcast_shapes((box.size,), *(np.shape(values[n]) for n in self.names))
-        values = self.problem.variables.complete(values, box.scores)
-        found = self.responses.pieces(self.problem, values, self.term)
+        values = self.pieces.variables.complete(values, box.scores)
+        found = self.responses.pieces(self.pieces, values, self.term)
         return scaled(found, box.threshold, self.scales, self.sense, shape)
 
     def at(self, box: Box, positions: Sequence[Any]) -> Array:
-        return greatest(self.pieces(box, positions))
+        return greatest(self.rows(box, positions))
 
     def _at_points(self, box: Box, points: Array) -> Array:
         """Shape (points, boxes): the value at each of these points, moved into each box."""
@@ -88,7 +88,7 @@ class TermSearch:
             column = column[:1] if np.all(column == column[0]) else column
             middle = np.isnan(column[0, 0])
             values[name] = (lower + upper) / 2 if middle else column.clip(lower, upper)
-        return np.broadcast_to(greatest(self._pieces(box, values)), (len(points), box.size))
+        return np.broadcast_to(greatest(self._rows(box, values)), (len(points), box.size))
 
     def _positions(self, box: Box, points: Array) -> Array:
         """Shape (cuts, boxes), for a point in each box."""
@@ -142,8 +142,8 @@ class TermSearch:
         return Found(found.values[best], found.positions[:, best])
 
     def descent(self, box: Box, positions: Array, free: Sequence[int]) -> Descent:
-        step = 1e-2 if self.responses.expensive else 1e-4 if self.problem.outputs else 1e-6
-        return Descent(self.pieces, box, positions, free, step)
+        step = 1e-2 if self.responses.expensive else 1e-4 if self.pieces.outputs else 1e-6
+        return Descent(self.rows, box, positions, free, step)
 
     def polished(self, box: Box, positions: Array, effort: Effort, free: Sequence[int]) -> Found:
         descent = self.descent(box, positions, free).run(effort)
@@ -178,7 +178,7 @@ class TermSearch:
     @cached_property
     def _bounders(self) -> list[Bounder] | None:
         """For the weighted sum of the pieces, and for their greatest; None if g is no formula."""
-        pieces, graph = self.problem.pieces, self.problem.pieces.graph
+        pieces, graph = self.pieces, self.pieces.graph
         parts = [
             graph.call(
                 "*", graph.name(f"weight {j}"), graph.call("-", node, graph.name("threshold "))
@@ -236,7 +236,7 @@ class TermSearch:
     ) -> tuple[Array, Array]:
         assert self._bounders
         values = box.at(dict(zip(self.names, positions, strict=True)))
-        values = self.problem.variables.complete(values, box.scores)
+        values = self.pieces.variables.complete(values, box.scores)
         values |= self.responses.outputs(values) | named_scores(box.scores)
         values |= {f"weight {j}": self.sense * w / self.scales[j] for j, w in enumerate(weights)}
         values["threshold "] = box.threshold

@@ -10,8 +10,9 @@ from scipy.special import ndtri
 from surrel.arrays import Array, Numeric
 from surrel.estimators.proposal import search
 from surrel.events.margin import Margin
-from surrel.events.problem import Problem, Responses
+from surrel.events.problem import Problem
 from surrel.events.reductions import LEVEL, universal
+from surrel.events.search.responses import Responses
 
 # Random variables are shown to this many standard deviations, or further if failure lies there.
 _REACH = 3.5
