@@ -5,9 +5,9 @@ from surrel.analyses.model import Model, Question
 from surrel.analyses.probability import ProbabilityModel
 from surrel.checks import Check
 from surrel.estimators.event import Estimate, Event, Options, no_failure, sampled
-from surrel.events.box import Box
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction, at_level, classical, universal
+from surrel.search.box import Box
 from surrel.surrogates.regressors import Regressor
 
 __all__ = [

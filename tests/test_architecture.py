@@ -6,7 +6,7 @@ import surrel
 # Each part imports only those before it.
 ORDER = [
     "errors", "system", "arrays", "words", "checks", "progress", "schema", "expressions", "files",
-    "plugins", "solvers", "campaign", "variables", "estimators", "events", "surrogates",
+    "plugins", "solvers", "campaign", "variables", "estimators", "search", "events", "surrogates",
     "refinement", "analyses", "study", "report", "extending", "api", "commands", "cli",
     "__init__", "__main__",
 ]  # fmt: skip

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 from scipy.special import ndtri
 
 from surrel.checks import Check, all_passed, complaints, merged
-from surrel.events.search.audit import PROVEN, SEARCHED
+from surrel.search.audit import PROVEN, SEARCHED
 from surrel.words import number
 
 Status = Literal["converged", "not-converged"]

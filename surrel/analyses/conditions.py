@@ -17,9 +17,9 @@ from surrel.events.observations import SLACK, Observation
 from surrel.events.problem import Problem
 from surrel.events.quick import posterior_sample
 from surrel.events.reductions import Reduction
-from surrel.events.search.responses import Responses
 from surrel.expressions import Call, Expression, Program
 from surrel.refinement.oracle import CANCELLING, Oracle
+from surrel.search.responses import Responses
 from surrel.variables.definitions import Values
 from surrel.variables.laws import spread_of
 

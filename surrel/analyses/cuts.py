@@ -10,14 +10,14 @@ import numpy as np
 
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check
-from surrel.events.box import Box
 from surrel.events.problem import Problem
-from surrel.events.search.audit import CHECK, PROVEN, SEARCHED
-from surrel.events.search.boxes import BoxSearch, Least
-from surrel.events.search.descent import Effort, starting_points
-from surrel.events.search.planning import pilot_size
-from surrel.events.search.responses import Responses
-from surrel.events.search.terms import REGRET, loss
+from surrel.search.audit import CHECK, PROVEN, SEARCHED
+from surrel.search.box import Box
+from surrel.search.boxes import BoxSearch, Least
+from surrel.search.descent import Effort, starting_points
+from surrel.search.planning import pilot_size
+from surrel.search.responses import Responses
+from surrel.search.terms import REGRET, loss
 
 # A level is exp(-radius² / 2), which resolves a Gaussian tail as well as a triangle's tip.
 _FARTHEST_RADIUS = 37.0

@@ -11,14 +11,14 @@ from scipy.special import expit
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.estimators.proposal import Proposal, search
-from surrel.events.box import Box
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.quick import quick_pf
 from surrel.events.reductions import at_level, classical, universal
-from surrel.events.search.audit import SEARCHED
-from surrel.events.search.descent import Descent, Effort, starting_points
-from surrel.events.search.responses import Responses
+from surrel.search.audit import SEARCHED
+from surrel.search.box import Box
+from surrel.search.descent import Descent, Effort, starting_points
+from surrel.search.responses import Responses
 
 # A fixed point whose pf comes this close to that of the whole cut cannot be bettered.
 _AS_GOOD = 0.99

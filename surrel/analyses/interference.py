@@ -12,7 +12,7 @@ from surrel.errors import InputError
 from surrel.events.margin import objective
 from surrel.events.problem import Problem
 from surrel.events.reductions import universal
-from surrel.events.search.responses import Responses
+from surrel.search.responses import Responses
 from surrel.words import number
 
 _NOTE = (

@@ -15,8 +15,8 @@ from surrel.estimators.event import FAILURE_FOUND, Estimate, Estimator, Options
 from surrel.events.problem import Problem
 from surrel.events.quick import likelihood
 from surrel.events.reductions import Reduction
-from surrel.events.search.responses import Responses
 from surrel.refinement.oracle import Oracle
+from surrel.search.responses import Responses
 from surrel.variables.fuzzy import Gaussian
 
 OTHERWISE = 'use model = "universal"'

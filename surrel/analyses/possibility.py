@@ -15,9 +15,9 @@ from surrel.arrays import Array
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError
 from surrel.events.problem import Problem
-from surrel.events.search.responses import Responses
-from surrel.events.search.terms import POLISH
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
+from surrel.search.responses import Responses
+from surrel.search.terms import POLISH
 from surrel.variables.definitions import Values
 from surrel.words import number
 

@@ -18,7 +18,7 @@ from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.quick import quick_pf
 from surrel.events.reductions import Reduction
-from surrel.events.search.responses import Responses
+from surrel.search.responses import Responses
 
 # A limit averages the quantile of the margin over this factor on either side of its cap.
 _WINDOW = 1.15

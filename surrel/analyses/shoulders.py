@@ -9,11 +9,11 @@ from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.estimators.proposal import search
-from surrel.events.box import Box
 from surrel.events.margin import Margin, objective
 from surrel.events.problem import Problem
 from surrel.events.reductions import universal
-from surrel.events.search.responses import Responses
+from surrel.search.box import Box
+from surrel.search.responses import Responses
 from surrel.variables.definitions import Values
 from surrel.variables.fuzzy import Fuzzy
 

@@ -19,8 +19,8 @@ from surrel.events import reductions
 from surrel.events.problem import Problem
 from surrel.events.quick import likelihood, quick_pf
 from surrel.events.reductions import Reduction, classical
-from surrel.events.search.responses import Responses
 from surrel.refinement.oracle import PESSIMISTIC
+from surrel.search.responses import Responses
 
 # The levels at which the worst values are searched, in a quick pass and in a thorough one. Low
 # levels hold most of pf.

@@ -9,14 +9,14 @@ from scipy.special import ndtri
 from surrel.arrays import Array
 from surrel.estimators.event import UNDEFINED, Event
 from surrel.estimators.proposal import uniforms
-from surrel.events.box import Box
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction, second_moment
-from surrel.events.search.audit import Audit, audit
-from surrel.events.search.boxes import BoxSearch
-from surrel.events.search.planning import pilot_size
-from surrel.events.search.responses import Responses
-from surrel.events.search.terms import FINE
+from surrel.search.audit import Audit, audit
+from surrel.search.box import Box
+from surrel.search.boxes import BoxSearch
+from surrel.search.planning import pilot_size
+from surrel.search.responses import Responses
+from surrel.search.terms import FINE
 from surrel.variables.definitions import Values
 
 # From the values of the variables and the scores of the random ones; never NaN.

@@ -8,7 +8,7 @@ import numpy as np
 
 from surrel.events.failure import Failure, State
 from surrel.events.observations import Observed
-from surrel.events.pieces import Pieces
+from surrel.search.pieces import Pieces
 from surrel.variables.collection import Variables
 from surrel.variables.definitions import steps_definition
 from surrel.variables.fuzzy import Fuzzy

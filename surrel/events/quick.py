@@ -10,7 +10,7 @@ from surrel.events.lifetime import Lives
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
-from surrel.events.search.responses import Responses
+from surrel.search.responses import Responses
 
 
 def quick_pf(

@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from surrel.arrays import Array, Numeric
 from surrel.estimators.proposal import uniforms
-from surrel.events.box import Box
 from surrel.events.problem import Problem
+from surrel.search.box import Box
 from surrel.variables import marginals
 from surrel.variables.definitions import Values
 from surrel.variables.fuzzy import Evidence, Flanked, Fuzzy, Imprecise

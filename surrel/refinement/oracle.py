@@ -16,9 +16,9 @@ from surrel.estimators.proposal import NEGLIGIBLE
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
-from surrel.events.search.audit import CHECK, SEARCHED
-from surrel.events.search.responses import Responses
-from surrel.events.search.terms import REGRET
+from surrel.search.audit import CHECK, SEARCHED
+from surrel.search.responses import Responses
+from surrel.search.terms import REGRET
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 

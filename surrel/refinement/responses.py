@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array, Numeric
-from surrel.events.pieces import Pieces
-from surrel.events.search.responses import Responses
 from surrel.expressions.graph import Graph
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.oracle import MEAN
+from surrel.search.pieces import Pieces
+from surrel.search.responses import Responses
 from surrel.surrogates.output import Band
 from surrel.surrogates.regressors import SurrogateType
 from surrel.variables.definitions import Values

@@ -12,7 +12,6 @@ from surrel.estimators.event import Estimate, Estimator, Options
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
-from surrel.events.search.responses import Responses
 from surrel.refinement import learning
 from surrel.refinement.audit import audited_outputs
 from surrel.refinement.band import pf_band
@@ -33,6 +32,7 @@ from surrel.refinement.stopping import (
     forecast,
 )
 from surrel.refinement.widening import NEGLIGIBLE, at_means, doubted, widened
+from surrel.search.responses import Responses
 from surrel.surrogates.domain import REACH, Domain
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from surrel.analyses.answers import Answer
 from surrel.events.problem import Problem
-from surrel.events.search.responses import Responses
 from surrel.refinement.responses import Predicted
+from surrel.search.responses import Responses
 from surrel.study.answers import Case, Optimum, Outcome
 from surrel.study.runner import Findings
 from surrel.words import assignments

@@ -14,11 +14,11 @@ from surrel.checks import Check, all_passed
 from surrel.errors import InputError, suggest
 from surrel.events.failure import Failure
 from surrel.events.problem import Problem
-from surrel.events.search.responses import Responses
 from surrel.expressions import Expression
 from surrel.files.tables import read_table
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
+from surrel.search.responses import Responses
 from surrel.solvers import Solver
 from surrel.study.answers import Constant
 from surrel.study.fitting import Extreme, LeastSquares

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
 from surrel.arrays import Array
-from surrel.events.search.descent import starting_points
+from surrel.search.descent import starting_points
 
 # The objective, then the slack of each constraint.
 Evaluate = Callable[[Array], Array]

@@ -15,12 +15,12 @@ from surrel.errors import InputError, suggest
 from surrel.events.failure import Failure
 from surrel.events.observations import Observed
 from surrel.events.problem import Problem
-from surrel.events.search.responses import Responses
 from surrel.expressions import Expression
 from surrel.expressions.vectors import vector_of
 from surrel.files.text import read_text
 from surrel.refinement.oracle import Oracle
 from surrel.schema import located, to_the_top
+from surrel.search.responses import Responses
 from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
 from surrel.study.optimisation import Optimisation

@@ -17,11 +17,11 @@ from surrel.campaign import Campaign
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.events.problem import Problem
-from surrel.events.search.responses import Responses
 from surrel.progress import Progress
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.loop import Found, PastStep, Refinement
 from surrel.refinement.oracle import BudgetSpent, Oracle, SolverResponses
+from surrel.search.responses import Responses
 from surrel.study import results
 from surrel.study.answers import Case, Outcome, RunCounts
 from surrel.study.plan import Plan

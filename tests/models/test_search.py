@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize
 from scipy.stats import norm
 
-from surrel.events.search.simplex import minimax
+from surrel.search.simplex import minimax
 
 X = {"random": "normal", "mean": 0, "std": 1}
 SPAN = {"interval": [-1, 1]}

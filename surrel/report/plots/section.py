@@ -12,7 +12,7 @@ from surrel.estimators.proposal import search
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import LEVEL, universal
-from surrel.events.search.responses import Responses
+from surrel.search.responses import Responses
 
 # Random variables are shown to this many standard deviations, or further if failure lies there.
 _REACH = 3.5

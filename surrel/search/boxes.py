@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel.arrays import Array, Numeric
-from surrel.events.box import Box
-from surrel.events.pieces import Pieces
-from surrel.events.search import planning
-from surrel.events.search.descent import Effort
-from surrel.events.search.responses import Responses
-from surrel.events.search.terms import LADDER, POLISH, REGRET, Found, TermSearch, loss, scaled
+from surrel.search import planning
+from surrel.search.box import Box
+from surrel.search.descent import Effort
+from surrel.search.pieces import Pieces
+from surrel.search.responses import Responses
+from surrel.search.terms import LADDER, POLISH, REGRET, Found, TermSearch, loss, scaled
 
 # A bound need only come this close to a safe value: the sign is what counts.
 _CLOSE = 0.7

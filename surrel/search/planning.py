@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from surrel.arrays import Array
-from surrel.events.box import Box
-from surrel.events.pieces import Pieces
-from surrel.events.search.descent import ORDINARY, Effort
-from surrel.events.search.responses import Responses
-from surrel.events.search.terms import LADDER, ON_SOLVER, POLISH, REGRET, Found, TermSearch, loss
+from surrel.search.box import Box
+from surrel.search.descent import ORDINARY, Effort
+from surrel.search.pieces import Pieces
+from surrel.search.responses import Responses
+from surrel.search.terms import LADDER, ON_SOLVER, POLISH, REGRET, Found, TermSearch, loss
 
 # For g that cannot be bounded: on a formula, and on a surrogate, whose points cost far more.
 _THOROUGH, _THOROUGH_PREDICTED = Effort(128, 3, 129, 16, 16), Effort(32, 2, 17, 10, 8)

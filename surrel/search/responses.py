@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from surrel.arrays import Array, Numeric
-from surrel.events.pieces import Pieces
+from surrel.search.pieces import Pieces
 from surrel.variables.definitions import Values
 
 

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 from surrel.arrays import Array
 from surrel.checks import Check
 from surrel.estimators import proposal
-from surrel.events.box import Box
-from surrel.events.search.boxes import BoxSearch
-from surrel.events.search.terms import loss
+from surrel.search.box import Box
+from surrel.search.boxes import BoxSearch
+from surrel.search.terms import loss
 
 PROVEN, SEARCHED = "proven", "searched"
 CHECK = "worst case"

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.stats import qmc
 
 from surrel.arrays import Array
-from surrel.events.box import Box
-from surrel.events.search.simplex import minimax
+from surrel.search.box import Box
+from surrel.search.simplex import minimax
 
 # From boxes and a position in each cut to values, with a first axis over the functions.
 Functions = Callable[[Box, Sequence[Array]], Array]

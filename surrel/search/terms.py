@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from surrel.arrays import Array, Numeric
-from surrel.events.box import Box
-from surrel.events.pieces import Pieces, Term
-from surrel.events.search.bounds import Bounder
-from surrel.events.search.descent import ORDINARY, Descent, Effort, greatest, starting_points
-from surrel.events.search.responses import Responses
+from surrel.search.bounds import Bounder
+from surrel.search.box import Box
+from surrel.search.descent import ORDINARY, Descent, Effort, greatest, starting_points
+from surrel.search.pieces import Pieces, Term
+from surrel.search.responses import Responses
 from surrel.variables.definitions import named_scores
 
 # The efforts to choose from, the cheapest first. The first only tries the known positions.
