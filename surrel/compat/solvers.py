@@ -1,21 +1,98 @@
-"""Which CalculiX values in a cache can be believed, if the first version of a reader gave them.
+"""Which CalculiX values in a cache can be believed, if an earlier version of a reader gave them.
 
-That version read the last block of the .dat file that had the right header, and took every
-table of eigenvalues to have the same columns.
+A stored value is reused under the same signature. So a reading that may have been wrong gets a
+mark in its signature, and is then read again from its folder or run again. The marks that a deck
+gets must never change, or its stored runs would be lost.
 """
+
+import contextlib
+import re
 
 from surrel.solvers.base import RunFailed
 from surrel.solvers.calculix.deck import Deck, keyword_lines, keyword_of
+from surrel.solvers.calculix.forces import HALVED
 from surrel.solvers.calculix.mesh import Mesh
+from surrel.solvers.calculix.rigid import free_motions
 from surrel.solvers.calculix.targets import is_printed, resolve
+from surrel.solvers.invocation import Workload
 from surrel.solvers.outputs import Reader
+from surrel.solvers.settings import SolverSettings
 
 _ODD_TABLES = {"SELECTCYCLICSYMMETRYMODES", "COMPLEXFREQUENCY"}
 _ODD_BLOCKS = {"STEADYSTATEDYNAMICS", "HEATTRANSFER", "SENSITIVITY", *_ODD_TABLES}
 
 
-def was_read_rightly(reader: Reader, template: str, deck: Deck | None) -> bool:
-    """`deck` is the template filled in at the centre, if that could be done."""
+class History:
+    """The signatures of one solver's readers."""
+
+    def __init__(
+        self, settings: SolverSettings, template: str, deck: Deck | None, workload: Workload
+    ) -> None:
+        """`deck` is the template filled in at the centre, if that could be done."""
+        readers = settings.readers
+        collapses = any(each.read == "load-factor" for each in readers.values())
+        unguarded = _had_unguarded_stage(settings, template, workload)
+        self._signatures: dict[str, str] = {}
+        # For some outputs, the older signature whose values count once new runs bear them out.
+        self.unconfirmed: dict[str, str] = {}
+        for name, reader in readers.items():
+            by_step = bool(reader.read) and not _had_right_block(reader, template, deck)
+            older = reader.signature + " by step" * by_step + " to collapse" * collapses
+            rigid = _may_be_rigid(reader, deck)
+            wrong = unguarded or rigid or _had_wrong_scale(reader, template, deck)
+            self._signatures[reader.signature] = older + " revised" * wrong
+            if reader.read == "buckling-factor" and not wrong:
+                self.unconfirmed[name] = reader.signature
+            elif rigid and not unguarded:
+                self.unconfirmed[name] = older
+
+    def signature(self, reader: Reader) -> str:
+        return self._signatures[reader.signature]
+
+
+def _had_unguarded_stage(settings: SolverSettings, template: str, workload: Workload) -> bool:
+    """Whether `prepare` may have run CalculiX unchecked, or written a file that went unread."""
+    if not settings.prepare:
+        return False
+    texts = [*map(str, settings.prepare), *(each.text for each in workload.templates.values())]
+    texts += [data[: 2**20].decode("latin-1") for data in workload.bundle.contents.values()]
+    lines = [line[0] for line in keyword_lines(template) if keyword_of(line[0]) != "INCLUDE"]
+    runs_ccx = any(re.search(r"(?m)^(?!\*\*).*\bccx", text) for text in texts if "ccx" in text)
+    return runs_ccx or any(re.search(r"(?i)(INPUT|FILE) *=", line) for line in lines)
+
+
+def _may_be_rigid(reader: Reader, deck: Deck | None) -> bool:
+    """Whether the lowest frequency, which was read whatever its mode, may be a rigid one."""
+    if reader.read != "frequency" or reader.mode:
+        return False
+    with contextlib.suppress(RunFailed, ValueError):
+        if deck:
+            mesh = Mesh(deck)
+            steps = resolve(deck, mesh, reader).steps
+            return any(free_motions(deck, mesh, step) != 0 for step in steps)
+    return True
+
+
+def _had_wrong_scale(reader: Reader, template: str, deck: Deck | None) -> bool:
+    """Whether a force was that of a sector or of half a face, or a period of 0 was divided by."""
+    if reader.read == "load-factor":
+        with contextlib.suppress(RunFailed):
+            steps = (deck or Deck(template)).steps
+            return any(step.procedure and step.procedure.number(1, 1.0) == 0 for step in steps)
+    if reader.read not in ("reaction", "section-force"):
+        return False
+    if deck is None:
+        return True
+    mesh = Mesh(deck)
+    return mesh.has(("CAX",)) or (reader.read == "section-force" and bool(mesh.types & HALVED))
+
+
+def _had_right_block(reader: Reader, template: str, deck: Deck | None) -> bool:
+    """Whether the first version of the reader found the right numbers.
+
+    It read the last block of the .dat file that had the right header, and took every table of
+    eigenvalues to have the same columns.
+    """
     keywords = {keyword_of(line[0]) for line in keyword_lines(template)}
     keywords |= {card.keyword for card in deck.cards} if deck else set()
     if reader.read == "frequency":

@@ -57,8 +57,9 @@ class Reader(Table):
     """How several values become one. Defaults: absmax over a set, sum for reactions."""
     mode: int | None = Field(default=None, ge=1)
     """The mode's number, from 1. With a displacement or stress, it reads that mode's shape."""
-    step: int | None = Field(default=None, ge=1)
-    """Which *STEP, from 1. A frequency or buckling factor counts only the steps of its kind."""
+    step: Annotated[int, Field(ge=1)] | Literal["all"] | None = None
+    """Which *STEP, from 1, or "all" to reduce over the end of each. A frequency or buckling
+    factor counts only the steps of its kind, and "all" gives the least."""
     time: float | Literal["all"] | None = None
     """A total time, or a harmonic step's frequency; "all" reduces over every increment too."""
     at: Literal["integration-points", "nodes"] | None = None
@@ -113,6 +114,9 @@ class Reader(Table):
             raise ValueError("'valid' is [lo, hi] with lo below hi")
         if self.mode and self.at == "nodes":
             raise ValueError("a mode shape is read at the integration points; remove 'at'")
+        if self.step == "all" and (self.read == "load-factor" or ("set" in allowed and self.mode)):
+            what = "a mode shape" if self.mode else "a load factor"
+            raise ValueError(f"{what} belongs to one step; give its number, or remove 'step'")
         if self.component is not None:
             _ = self.part  # an unknown component is refused here, before any run
         return self

@@ -93,12 +93,13 @@ class ProgramSolver(Solver, ABC):
             if name in self.bundle.executables:
                 (folder / name).chmod(0o755)
         if self.first:
-            self._prepare(self.first, values, folder)
+            self.run_first(self.first, values, folder)
         self.execute(values, folder)
         (folder / FINISHED).touch()
         return [self._outcome(folder)]
 
-    def _prepare(self, command: Command, values: Values, folder: Path) -> None:
+    def run_first(self, command: Command, values: Values, folder: Path) -> None:
+        """Run the `prepare` command in the filled folder."""
         if fault := command.run(values, folder):
             raise RunFailed(f"solver.prepare: {fault}")
         for name in (STDOUT, STDERR):

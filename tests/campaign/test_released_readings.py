@@ -1,4 +1,4 @@
-"""Values that commit 8f849bd stored are reused if it read them rightly, and only then."""
+"""Values that an earlier reader stored are reused if it read them rightly, and only then."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,8 @@ from surrel.campaign.ledger import finished
 from surrel.solvers import SolverSettings, build_solver
 from surrel.solvers.base import Outcome
 from surrel.solvers.calculix.solver import CalculixSolver
-from tests.solvers.bar import BAR, CLAMP, EULER, MODEL, PULL, TIP, stretch
+from tests.solvers.bar import BAR, CLAMP, EULER, MODEL, MODES, PULL, TIP, stretch
+from tests.solvers.elements import STRAIN, E, area, stretched
 
 pytestmark = pytest.mark.needs("ccx")
 
@@ -56,3 +57,23 @@ def test_buckling_factors_count_once_new_runs_bear_them_out(upgrade, mode, runs)
     values, new = upgrade(BUCKLE, {"read": "buckling-factor"}, lambda x: mode * EULER / x)
     assert values == pytest.approx(EULER / LOADS[:, 0], rel=3e-3)
     assert new == runs
+
+
+@pytest.mark.parametrize(
+    ("kind", "read", "runs"),
+    [("CAX8", "reaction", 4), ("CPS4", "section-force", 4), ("CPS4", "reaction", 0)],
+)
+def test_forces_of_a_sector_or_of_half_a_face_are_not_reused(upgrade, kind, read, runs):
+    prints = "*NODE PRINT, NSET=BASE\nRF\n*END STEP"
+    deck = stretched(kind).replace("*END STEP", prints).replace("x *", "x / 1000 *")
+    reader = {"read": read, "set": "BASE" if read == "reaction" else "CUT"}
+    values, new = upgrade(deck, reader, lambda x: 1.0)
+    right = LOADS[:, 0] / 1000 * E * STRAIN * area(kind)
+    assert (values, new) == (pytest.approx(right if runs else [1.0] * 4, rel=1e-3), runs)
+
+
+@pytest.mark.parametrize(("supports", "runs"), [(CLAMP, 0), ("", 4)], ids=["held", "free"])
+def test_a_frequency_is_reused_unless_it_was_a_rigid_one(upgrade, supports, runs):
+    deck = MODEL.replace("2e5, 0", "{{ 200 * x }}, 0") + supports + MODES.replace("2", "8")
+    values, new = upgrade(deck, {"read": "frequency"}, lambda x: 0.01)
+    assert new == runs and (values > 1).all() == bool(runs)

@@ -158,6 +158,8 @@ def test_contact_pressure(solve, where):
     deck, pressure = MODEL + wall, {"read": "contact-pressure", **where}
     assert solve(deck, 0.1, p=pressure).values == {"p": close(E * 0.1 / LENGTH, 0.01)}
     assert solve(deck, -0.1, p=pressure).values == {"p": 0}
+    mortar = deck.replace("SURFACE TO SURFACE", "MORTAR").replace("NALL, 2, 3", "ROOT, 2, 3")
+    assert solve(mortar, 0.1, p=pressure).values == {"p": close(E * 0.1 / LENGTH, 0.01)}
 
 
 def test_a_block_of_loads_is_scaled_at_its_card(solve):

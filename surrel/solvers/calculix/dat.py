@@ -23,6 +23,8 @@ _MARKER = re.compile(rf"{PREFIX}(\d+)")
 _MODE = "EIGENVALUENUMBER"
 FREQUENCIES, FACTORS = "EIGENVALUEOUTPUT", "BUCKLINGFACTOROUTPUT"
 SECTION = "statistics"
+# What *SECTION PRINT writes comes after all other output of a round, so after surrel's marker.
+_AFTER_MARKER = (SECTION, "heat flux at the integration points", "total surface flux")
 
 
 @dataclass
@@ -121,7 +123,7 @@ def _assign_steps(blocks: list[Block]) -> None:
     for block in blocks:
         if block.title.startswith(_MODE):
             mode = int(block.title.removeprefix(_MODE))
-        elif block.title == SECTION and last.step:  # printed after the marker
+        elif block.title in _AFTER_MARKER and last.step:
             block.step, block.mode, block.round = last.step, last.mode, last.round
         else:
             waiting.append(block)

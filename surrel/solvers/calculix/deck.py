@@ -96,6 +96,11 @@ class Step:
         return _KINDS.get(card.keyword, "unknown")
 
     @property
+    def period(self) -> float:
+        """The step's length in time. CalculiX takes 0, like an empty field, as 1."""
+        return (self.procedure.number(1, 0.0) if self.procedure else 0.0) or 1.0
+
+    @property
     def title(self) -> str:
         what = self.procedure.line.strip().upper() if self.procedure else "no known procedure"
         return f"step {self.number} ({what})"

@@ -34,8 +34,8 @@ def take_small_increments(deck: Deck) -> None:
     """Limit the increments of each static step, so that the last one lies close to a collapse."""
     for step in deck.steps:
         if step.kind == "static" and (card := step.procedure):
-            period = card.number(1, 1.0)
-            size = min(card.number(3, period), period / _INCREMENTS)
+            period = step.period
+            size = min(card.number(3, 0.0) or period, period / _INCREMENTS)
             card.data = f"{size:.6e}, {period:.12e}, {size / 100:.6e}, {size:.6e}\n"
             opening = step.cards[0].without("INC")
             step.cards[0] = Card(f"{opening.line.rstrip()}, INC=100000", opening.data)
@@ -48,13 +48,22 @@ def scaled(card: Card, scale: float) -> Card:
     lines, at = [], LOADS[card.keyword]
     for line in card.data.split("\n"):
         words = line.split(",")
-        if len(words) > at and is_number(words[at]) and not line.lstrip().startswith("**"):
+        if has_magnitude(card, words):
             # A shell's or beam's temperature is followed by its gradients.
             for index in range(at, len(words) if card.keyword == "TEMPERATURE" else at + 1):
                 if is_number(words[index]):
                     words[index] = f"{parse_number(words[index]) * scale:.12e}"
         lines.append(",".join(words))
     return Card(card.line, "\n".join(lines))
+
+
+def has_magnitude(card: Card, words: list[str]) -> bool:
+    """Whether a line of a load card, split at its commas, gives the size of a load."""
+    at = LOADS[card.keyword]
+    # A pressure such as P2NP is that of a fluid node, whose number stands in its place.
+    by_node = card.keyword in ("DLOAD", "DSLOAD") and "NP" in "".join(words[1:2]).upper()
+    is_comment = words[0].lstrip().startswith("**")
+    return len(words) > at and is_number(words[at]) and not (by_node or is_comment)
 
 
 def _shortened(data: str) -> str:

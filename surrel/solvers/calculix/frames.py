@@ -9,7 +9,7 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.solvers.base import RunFailed
-from surrel.solvers.calculix import frd
+from surrel.solvers.calculix import forces, frd
 from surrel.solvers.calculix.dat import SECTION, Block, Dat
 from surrel.solvers.calculix.deck import Deck, Step
 from surrel.solvers.calculix.mesh import Mesh
@@ -45,6 +45,7 @@ class Frame(NamedTuple):
     rows: Rows
     """Gives the field in chunks of rows, which are complex in a harmonic step."""
     harmonic: bool = False
+    step: int = 0
 
 
 def printed_frames(dat: Dat, deck: Deck, mesh: Mesh, target: Target, step: Step) -> list[Frame]:
@@ -63,7 +64,13 @@ def printed_frames(dat: Dat, deck: Deck, mesh: Mesh, target: Target, step: Step)
         blocks, columns = totals, range(3)
     # A set that two cards print comes twice in a round.
     blocks = list({(block.round, block.time): block for block in blocks}.values())
-    read = partial(_section, dat) if title == SECTION else partial(dat.rows, columns=columns)
+    factor = forces.ring_factor(mesh, target.set) if reader.read == "reaction" else 1
+
+    def read(block: Block) -> Iterator[Array]:
+        if title == SECTION:
+            return iter([forces.whole_section(dat.table(block, 4)[1], mesh, name)])
+        return (rows * factor for rows in dat.rows(block, columns))
+
     frames = [Frame(block.time, partial(read, block)) for block in blocks]
     return _paired(frames[::2], frames[1::2]) if step.kind == "harmonic" else frames
 
@@ -77,13 +84,6 @@ def _of_step(dat: Dat, deck: Deck, step: Step) -> list[Block]:
         raise RunFailed("the steps of this deck cannot be told apart in the .dat file; with "
                         "*RESTART, READ, keep to one static or dynamic step")  # fmt: skip
     return dat.blocks
-
-
-def _section(dat: Dat, block: Block) -> Iterator[Array]:
-    """One row: the force, the moment about the centre, and the unit normal."""
-    total, place, moment = dat.table(block, 4)[1][:3]
-    normal = np.array(place[3:]) / (np.linalg.norm(place[3:]) or 1.0)
-    yield np.array([[*total[:3], *moment, *normal]])
 
 
 def _paired(real: list[Frame], imaginary: list[Frame]) -> list[Frame]:

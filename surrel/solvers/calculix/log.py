@@ -10,9 +10,13 @@ from surrel.files.numbers import parse_number
 from surrel.solvers.base import distinct_notes
 from surrel.solvers.calculix.deck import PREFIX, keyword_of
 
+# Some routines, such as the one that reads an .frd file, report errors without the usual star.
+_ODD_ERROR = r"^ ?(?:(?:FATAL )?ERROR\b|(?:[o0]?\*+|fatal )?error in )"
 # A message with its indented lines, and with the image of the card that it is about.
 _MESSAGE = re.compile(
-    r"\*(?:ERROR|WARNING).*(?:\s*\n {3,}\S.*){0,8}(?:\s*\*\w+ .*\. Card image:\s*\S.*)?"
+    rf"(?:\*ERROR|\*WARNING|{_ODD_ERROR}).*(?:\s*\n {{3,}}\S.*){{0,8}}"
+    r"(?:\s*\*\w+ .*\. Card image:\s*\S.*)?",
+    re.MULTILINE,
 )
 _NO_EQUILIBRIUM = re.compile("increment size smaller than minimum|too many cutbacks|to diverge")
 _UNKNOWN_CARD = re.compile(r"cannot be inter ?preted:.*?(?:Card image: |$)(.*)")
@@ -44,7 +48,7 @@ class Log:
         idle = False
         for match in _MESSAGE.finditer(text):
             said = " ".join(match[0].split())
-            if said.startswith("*ERROR"):
+            if not said.startswith("*WARNING"):
                 self.collapsed |= not self.fault and bool(_NO_EQUILIBRIUM.search(said))
                 # The buckling solver gives up under tension; `buckling.confirm` judges that.
                 self.fault = self.fault or said * ("arpackbu" not in said)
@@ -64,6 +68,14 @@ class Log:
                 said = re.sub(r" \*WARNING [^:]*\. Card image:", " in", said)
                 notes.append(said[:_LONGEST])
         self.notes = tuple(distinct_notes(notes))
+
+
+def stage_fault(text: str, accepted: Sequence[str] = ()) -> str:
+    """What went wrong in the jobs that printed `text`; nothing if no CalculiX job did."""
+    if not (jobs := text.count("CalculiX Version")):
+        return ""
+    stopped = "CalculiX stopped before 'Job finished'" * (text.count("Job finished") < jobs)
+    return Log(text, accepted).fault or stopped
 
 
 def is_singular(folder: Path) -> bool:

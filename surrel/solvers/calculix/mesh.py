@@ -17,7 +17,8 @@ BEAMS = ("B2", "B3")
 SHELLS = ("S3", "S4", "S6", "S8", "M3D")
 # CalculiX turns these into solids, with new nodes.
 EXPANDED = (*BEAMS, *SHELLS, "T2D", "T3D")
-CONTINUA = (*EXPANDED, "C3D", "CPS", "CPE", "CAX", "DC", "DS", "F3D")
+PLANES = ("CPS", "CPE", "CAX")
+CONTINUA = (*EXPANDED, *PLANES, "C3D", "DC1D", "DC2D", "DC3D", "DCAX", "DS", "F3D")
 _SIZES = {"SPRING1": 1, "MASS": 1, "DCOUP3D": 1, "D": 3}
 # Beams that meet at a wider angle than this cosine's form a joint.
 _STRAIGHT = 0.9
@@ -54,9 +55,28 @@ class Mesh:
         """Those of a node set, of an element set, or else of all elements."""
         if name is not None and name in self.node_sets:
             return sorted(_members(self.node_sets, name))
-        return sorted({n for each in self.elements(name, ("",)) for n in self._elements[each][1]})
+        nodes = {n for each in self.elements(name, ("",)) for n in self._elements[each][1]}
+        return sorted(nodes - {0})  # which stands for the open end of a fluid network
 
-    def _places(self) -> dict[int, Array]:
+    def types_of(self, name: str) -> set[str]:
+        """The types of the elements in an element set."""
+        return {self._elements[each][0] for each in self.elements(name, ("",))}
+
+    def types_at(self, name: str | None) -> set[str]:
+        """The types of the elements that have a node in a set."""
+        nodes = set(self.nodes(name))
+        return {kind for kind, own in self._elements.values() if not nodes.isdisjoint(own)}
+
+    def face_types(self, surface: str) -> set[str]:
+        """The types of the elements whose faces make up a surface."""
+        found = set()
+        for word in {row[0] for card in self.surfaces.get(surface, ()) for row in card.rows()}:
+            known = self._elements.get(int(word)) if word.isdigit() else None
+            found |= {known[0]} if known else self.types_of(word)
+        return found
+
+    @functools.cached_property
+    def places(self) -> dict[int, Array]:
         return {
             int(row[0]): np.array([parse_number(word or "0") for word in [*row[1:], "", ""][:3]])
             for card in self._nodes
@@ -65,7 +85,7 @@ class Mesh:
 
     def centres(self, elements: Iterable[int]) -> Array:
         """The mean of each one's nodes, as rows."""
-        places = self._places()
+        places = self.places
         try:
             return np.array(
                 [np.mean([places[n] for n in self._elements[e][1]], 0) for e in elements]
@@ -75,7 +95,7 @@ class Mesh:
 
     def beam_nodes(self) -> tuple[set[int], set[int]]:
         """The nodes of beams, and those among them that are joints."""
-        places = self._places()
+        places = self.places
         ways: dict[int, list[Array]] = defaultdict(list)
         others = set()
         for kind, nodes in self._elements.values():

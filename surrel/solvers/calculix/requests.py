@@ -1,11 +1,12 @@
 """The output cards that surrel adds to a run's copy of the deck, so that its readers work."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from surrel.solvers.base import RunFailed
 from surrel.solvers.calculix.deck import PREFIX, Card, Deck, Step
 from surrel.solvers.calculix.mesh import EXPANDED, Mesh, listed
-from surrel.solvers.calculix.targets import FIELDS, Target, in_force, is_printed
+from surrel.solvers.calculix.targets import FIELDS, Target, in_force, is_printed, passed_over
 
 _FAMILIES = ("NODE", "EL", "CONTACT", "SECTION")
 _BINARY = {
@@ -25,13 +26,21 @@ def marker(step: Step) -> str:
     return f"{PREFIX}{step.number}"
 
 
-def add_requests(deck: Deck, mesh: Mesh, targets: Sequence[Target], collapses: bool) -> None:
-    """Have CalculiX write all that `targets` need. The deck's own output stays."""
+def add_requests(
+    deck: Deck, mesh: Mesh, targets: Sequence[Target], collapses: bool, watch: bool
+) -> None:
+    """Have CalculiX write all that `targets` need. The deck's own output stays.
+
+    With `watch`, it also writes the earlier steps and increments, which may turn out worse.
+    """
     if deck.restarts or not targets:
         return
     fields = [target for target in targets if target.reader.read in FIELDS]
-    if collapses or any(t.reader.time is not None or t.steps[0].kind == "dynamic" for t in fields):
+    timed = any(t.reader.time is not None or s.kind == "dynamic" for t in fields for s in t.steps)
+    if collapses or timed or (watch and fields and deck.having("AMPLITUDE")):
         drop_option(deck, "FREQUENCY")
+    if watch:
+        fields = [replace(t, steps=[*passed_over(deck, t), *t.steps]) for t in fields]
     wanted: list[tuple[Step, Card]] = []
     if nodal := [target for target in fields if target.source != "dat"]:
         wanted += _file_cards(deck, mesh, nodal)

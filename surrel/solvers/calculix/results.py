@@ -1,9 +1,12 @@
 """A reader's value, from the files of a finished job and the deck as it ran."""
 
+import contextlib
 import functools
 import json
 import math
+import operator
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,13 +14,14 @@ import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array
 from surrel.solvers.base import RunFailed
+from surrel.solvers.calculix import rigid
 from surrel.solvers.calculix.dat import FACTORS, FREQUENCIES, Block, Dat
 from surrel.solvers.calculix.deck import JOB, PREFIX, Deck, Step
 from surrel.solvers.calculix.frames import Frame, nodal_frames, printed_frames
 from surrel.solvers.calculix.frd import Frd
 from surrel.solvers.calculix.log import last_increments
 from surrel.solvers.calculix.mesh import Mesh
-from surrel.solvers.calculix.targets import Target, resolve
+from surrel.solvers.calculix.targets import Target, passed_over, resolve
 from surrel.solvers.measures import measure
 from surrel.solvers.outputs import Reader
 from surrel.solvers.readers import reduce, result_text
@@ -28,18 +32,32 @@ BUCKLING = "buckling.json"
 EVERY_INCREMENT = f"{JOB}-all"
 # The .sta file has six digits.
 _TIME_DIGITS = 2e-5
+# The .frd file rounds most times to six digits.
+_WRITTEN_TIME = 6e-6
+# A value that was passed over draws a warning if it is worse by this share.
+_WORSE = 0.01
+# What grows as a value gets worse, by its reduction; under any other, that is its size.
+_BADNESS: dict[str, Callable[[float], float]] = {"max": operator.pos, "min": operator.neg}
 
 
 class Row(NamedTuple):
     diameter: int | None
     mode: int
     value: float
+    imaginary: float
+    """In radians per unit of time. It is not 0 if the preload has buckled the structure."""
+
+    @property
+    def size(self) -> float:
+        return math.hypot(self.value, self.imaginary / math.tau)
 
 
 class Results:
     def __init__(self, folder: Path, collapsed: bool = False, job: str = JOB) -> None:
         self.folder, self.collapsed, self.job = folder, collapsed, job
         self.increments = last_increments(folder / f"{job}.sta")
+        # Warnings about the latest reading, each the rest of a sentence that starts with its name.
+        self.notes: list[str] = []
 
     @functools.cached_property
     def deck(self) -> Deck:
@@ -61,7 +79,7 @@ class Results:
         return frd
 
     def read(self, reader: Reader) -> float:
-        target = resolve(self.deck, self.mesh, reader)
+        target, self.notes = resolve(self.deck, self.mesh, reader), []
         by_kind: dict[str | None, Callable[[Target], float]] = {
             "frequency": self._frequency,
             "buckling-factor": self._buckling_factor,
@@ -91,7 +109,9 @@ class Results:
         return entry and (Results(self.folder, job=entry["job"]), entry["scale"])
 
     def _buckling_factor(self, target: Target) -> float:
-        (step,), mode = target.steps, target.reader.mode or 1
+        return min(self._step_factor(step, target.reader.mode or 1) for step in target.steps)
+
+    def _step_factor(self, step: Step, mode: int) -> float:
         if (confirmed := self._confirmed(step)) is None:
             return UNBOUNDED
         factors = sorted(factor for factor in confirmed[0].factors(step) if factor > 0)
@@ -101,33 +121,57 @@ class Results:
         return factors[mode - 1] * confirmed[1]
 
     def _frequency(self, target: Target) -> float:
-        reader, rows = target.reader, []
-        for block in self._tables(FREQUENCIES, target.steps[0]):
+        return min(self._step_frequency(step, target.reader) for step in target.steps)
+
+    def _step_frequency(self, step: Step, reader: Reader) -> float:
+        rows = self._modes(step, reader)
+        chosen = [row for row in rows if reader.mode in (None, row.mode)]
+        if not chosen:
+            have = f"modes {rows[0].mode} to {rows[-1].mode}" if rows else "none"
+            raise RunFailed(f"CalculiX printed no mode {reader.mode or 1}, but {have}; ask for "
+                            "more modes in the deck, or widen its frequency range")  # fmt: skip
+        # A step with a least frequency leaves the rigid modes out itself.
+        ranged = rows[0].mode > 1 or (step.procedure and step.procedure.number(2, 0.0) > 0)
+        sizes = [row.size for row in rows]
+        count = 0 if ranged else rigid.rigid_modes(sizes, self.deck, self.mesh, step)
+        if reader.mode:
+            if reader.mode <= count:
+                self.notes.append(f"is of mode {reader.mode}, which is a rigid-body motion")
+            return chosen[0].value
+        if count == len(rows):
+            raise RunFailed(f"the supports leave the model free to move, so the {count} modes of "
+                            f"{step.title} may all be rigid; ask for more modes in the deck, or "
+                            "choose one with 'mode'")  # fmt: skip
+        if count:
+            skipped = f"modes 1 to {count}" if count > 1 else "mode 1"
+            self.notes.append(f"is of mode {count + 1}, after {skipped}, in which the model moves "
+                              "as a rigid body; to choose for yourself, give 'mode'")  # fmt: skip
+        elif rigid.is_suspect(sizes):
+            self.notes.append("is far below the later frequencies; if its mode is a rigid-body "
+                              "motion or a mechanism, add a support or give 'mode'")  # fmt: skip
+        return rows[count].value
+
+    def _modes(self, step: Step, reader: Reader) -> list[Row]:
+        rows = []
+        for block in self._tables(FREQUENCIES, step):
             heading, numbers = self.dat.table(block, 1)
             cyclic = "DIAMETER" in heading.upper()
             # Each kind of table ends with the cycles per time and the imaginary part.
-            rows += [Row(int(n[0]) if cyclic else None, int(n[cyclic]), n[-2]) for n in numbers]
+            rows += [Row(int(n[0]) if cyclic else None, int(n[cyclic]), *n[-2:]) for n in numbers]
         diameters = sorted({row.diameter for row in rows if row.diameter is not None})
         if reader.diameter not in diameters and (reader.diameter is not None or diameters[1:]):
             if not diameters:
                 raise RunFailed("the step has no cyclic symmetry; remove 'diameter'")
             raise RunFailed(f"the step has the nodal diameters {', '.join(map(str, diameters))}; "
                             "choose one with 'diameter'")  # fmt: skip
-        rows = [row for row in rows if reader.diameter in (None, row.diameter)]
-        for row in rows:
-            if reader.mode in (None, row.mode):
-                return row.value
-        have = f"modes {rows[0].mode} to {rows[-1].mode}" if rows else "none"
-        raise RunFailed(f"CalculiX printed no mode {reader.mode or 1}, but {have}; ask for more "
-                        "modes in the deck, or widen its frequency range")  # fmt: skip
+        return [row for row in rows if reader.diameter in (None, row.diameter)]
 
     def _load_factor(self, target: Target) -> float:
         (step,) = target.steps
         if not self.collapsed or any(number > step.number for number in self.increments):
             return 1.0
-        period = step.procedure.number(1, 1.0) if step.procedure else 1.0
         last = self.increments.get(step.number)
-        return min(last.step_time / period, 1.0) if last else 0.0
+        return min(last.step_time / step.period, 1.0) if last else 0.0
 
     def _field(self, target: Target) -> float:
         reader, results = target.reader, self
@@ -138,15 +182,38 @@ class Results:
         frames = results._frames(target)
         if reader.time == "all" and (self.folder / f"{EVERY_INCREMENT}.inp").exists():
             frames += Results(self.folder, self.collapsed, EVERY_INCREMENT)._frames(target)
-        elif reader.time is None or reader.mode:
+        elif reader.mode:
             frames = frames[-1:]
+        elif reader.time is None:
+            ends = list({frame.step: frame for frame in frames}.values())
+            value = _reduced(ends, target)
+            self._warn_of_worse(value, ends, frames, target)
+            return value
         elif reader.time != "all":
             frames = _at_time(frames, reader.time)
-        how = reader.reduction
-        values = [reduce(_measured(frame, target), how) for frame in frames]
-        if how == "sum":  # of the sums at each time, the largest in size
-            return math.nan if np.isnan(values).any() else max(values, key=abs)
-        return reduce(values, how) if len(values) > 1 else values[0]
+        return _reduced(frames, target)
+
+    def _warn_of_worse(
+        self, value: float, ends: list[Frame], frames: list[Frame], target: Target
+    ) -> None:
+        """Note the worst of the earlier steps and increments, if it is worse than `value`."""
+        others = [frame for frame in frames if frame not in ends]
+        for step in passed_over(self.deck, target):
+            with contextlib.suppress(RunFailed):  # the step did not print the quantity
+                others += self._frames(replace(target, steps=[step]))
+        badness = _BADNESS.get(target.reader.reduction, abs)
+        found = []
+        for frame in others:
+            with contextlib.suppress(RunFailed):  # the set had no elements at that time
+                found.append((_reduced([frame], target), frame))
+        worst, frame = max(reversed(found), key=lambda p: badness(p[0]), default=(value, ends[0]))
+        if badness(worst) - badness(value) > _WORSE * abs(value):
+            is_end = not any(o.step == frame.step and o.time > frame.time for o in others + ends)
+            when = f"{'frequency' if frame.harmonic else 'time'} {frame.time:g}"
+            where = f"at the end of step {frame.step}" if is_end else f"at {when}"
+            cure = f'{"step" if is_end else "time"} = "all"'
+            self.notes.append(f"is read as {value:.4g}, but is {worst:.4g} {where}; to judge the "
+                              f"worst, add {cure} to its reader")  # fmt: skip
 
     def _frames(self, target: Target) -> list[Frame]:
         frames = []
@@ -164,7 +231,7 @@ class Results:
                 raise RunFailed(f"CalculiX wrote no {what} in {step.title}{self._written(step)}")
             if last and step.kind in ("static", "dynamic", "thermal", "coupled"):
                 _require_end(own[-1].time, last.total_time, step)
-            frames += own
+            frames += [frame._replace(step=step.number) for frame in own]
         if not frames:
             raise RunFailed(f"the structure collapsed before {target.steps[0].title} had a result")
         return frames
@@ -177,6 +244,14 @@ class Results:
         return f"; it has {', '.join(sorted(titles))}" if titles else ""
 
 
+def _reduced(frames: list[Frame], target: Target) -> float:
+    how = target.reader.reduction
+    values = [reduce(_measured(frame, target), how) for frame in frames]
+    if how == "sum":  # of the sums at each time, the largest in size
+        return math.nan if np.isnan(values).any() else max(values, key=abs)
+    return reduce(values, how) if len(values) > 1 else values[0]
+
+
 def _require_end(written: float, reached: float, step: Step) -> None:
     if not math.isclose(written, reached, rel_tol=_TIME_DIGITS):
         raise RunFailed(f"the results of {step.title} end at time {written:g}, but the step at "
@@ -184,7 +259,9 @@ def _require_end(written: float, reached: float, step: Step) -> None:
 
 
 def _at_time(frames: list[Frame], time: float) -> list[Frame]:
-    found = [frame for frame in frames if math.isclose(frame.time, time, rel_tol=1e-6)]
+    nearest = min((frame.time for frame in frames), key=lambda each: abs(each - time))
+    close = math.isclose(nearest, time, rel_tol=_WRITTEN_TIME)
+    found = [frame for frame in frames if close and frame.time == nearest]
     if len({frame.harmonic for frame in found}) > 1:
         raise RunFailed(f"{time:g} is both a time and a frequency of the deck; give 'step'")
     if not found:

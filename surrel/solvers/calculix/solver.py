@@ -4,31 +4,35 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from surrel.compat.solvers import was_read_rightly
+from surrel.compat.solvers import History
 from surrel.errors import InputError
 from surrel.files.watch import watched
 from surrel.solvers import readers
-from surrel.solvers.base import STDOUT, Context, RunFailed
-from surrel.solvers.calculix import buckling, edits, requests
+from surrel.solvers.base import STDOUT, Context, RunFailed, Values
+from surrel.solvers.bundle import put
+from surrel.solvers.calculix import buckling, edits, forces, requests
 from surrel.solvers.calculix.dat import without_added
 from surrel.solvers.calculix.deck import JOB, Deck, Step
 from surrel.solvers.calculix.includes import Includes, joined
-from surrel.solvers.calculix.log import SINGULAR, Log, is_singular, last_increments
+from surrel.solvers.calculix.log import SINGULAR, Log, is_singular, last_increments, stage_fault
 from surrel.solvers.calculix.mesh import Mesh
 from surrel.solvers.calculix.results import BUCKLING, EVERY_INCREMENT, Results
 from surrel.solvers.calculix.targets import Target, resolve
 from surrel.solvers.calculix.targets import requests as print_cards
 from surrel.solvers.fingerprint import digest, file_digest
-from surrel.solvers.invocation import Workload, find_program, launch
+from surrel.solvers.invocation import Command, Workload, find_program, launch
 from surrel.solvers.outputs import Reader
 from surrel.solvers.program import ProgramSolver, preparation
 from surrel.solvers.settings import SolverSettings
 from surrel.system import which
 
+# Where the printing of a job that `prepare` starts may end up.
+_LOGS = (f"prepare.{STDOUT}", "*.log", "*.out")
 _NO_COLLAPSE = (
     "a run carried its whole load, so its load factor of 1 is only a lower bound; raise the load "
     "in the deck until every run collapses"
@@ -39,7 +43,9 @@ class CalculixSolver(ProgramSolver):
     def __init__(self, settings: SolverSettings, context: Context) -> None:
         workload = Workload(settings, context)
         first = preparation(settings, context, workload)
-        includes = Includes(context.folder / str(settings.calculix), workload.bundle, bool(first))
+        path = context.folder / str(settings.calculix)
+        supplied = {*workload.bundle.contents, *workload.templates}
+        includes = Includes(path, workload.bundle, bool(first), supplied)
         workload.templates |= includes.templates
         self.prepared = includes.written
         used = {name for each in includes.templates.values() for name in each.placeholders(context)}
@@ -49,11 +55,7 @@ class CalculixSolver(ProgramSolver):
         text = "".join(each.text for each in includes.templates.values())
         deck = _at_centre(includes, context)
         self.warnings = (*_check(settings, deck), *_idle_inputs(inputs, text, first is None))
-        self.doubted = {
-            each.signature
-            for each in settings.readers.values()
-            if each.read and not was_read_rightly(each, text, deck)
-        }
+        self.history = History(settings, text, deck, workload)
         self.program = find_program(
             str(settings.executable or _default_program()),
             context.folder,
@@ -65,11 +67,7 @@ class CalculixSolver(ProgramSolver):
         super().__init__(settings, context, inputs, workload, program, first)
         if settings.accept_warnings:  # runs that failed on such a warning are due again
             self.fingerprint = digest([self.fingerprint, settings.accept_warnings])
-        self.unconfirmed = {
-            name: each.signature
-            for name, each in self.readers.items()
-            if each.read == "buckling-factor"
-        }
+        self.unconfirmed = self.history.unconfirmed
 
     def describe(self) -> str:
         with tempfile.TemporaryDirectory() as folder, contextlib.suppress(OSError, RunFailed):
@@ -79,10 +77,28 @@ class CalculixSolver(ProgramSolver):
         return f"CalculiX ({self.program.name})"
 
     def signature(self, reader: Reader) -> str:
-        marks = [" by step"] * (reader.signature in self.doubted) + [
-            " to collapse"
-        ] * self.collapses
-        return "".join([reader.signature, *marks])
+        return self.history.signature(reader)
+
+    def run_first(self, command: Command, values: Values, folder: Path) -> None:
+        # The command finds the deck's files under the names that the deck gives them. What it
+        # writes under such a name wins over an old file beside the deck.
+        for name, written in self.prepared.items():
+            if written not in self.templates:
+                put(folder, written, (folder / name).read_bytes())
+        super().run_first(command, values, folder)
+        self._check_first(folder)
+        for name, written in self.prepared.items():
+            if (folder / written).is_file():
+                shutil.copyfile(folder / written, folder / name)
+
+    def _check_first(self, folder: Path) -> None:
+        """Fail the run if `prepare` ran CalculiX, and what that printed shows a fault."""
+        logs = [path.name for pattern in _LOGS for path in sorted(folder.glob(pattern))]
+        for name in logs if self.first else ():
+            if name not in self.written and (folder / name).is_file():
+                text = readers.result_text(folder, name)
+                if fault := stage_fault(text, self.settings.accept_warnings):
+                    raise RunFailed(f"solver.prepare: {fault}")
 
     def execute(self, values: Mapping[str, float], folder: Path) -> None:
         deck = Deck(joined(lambda name: self._included(folder, name)))
@@ -90,7 +106,9 @@ class CalculixSolver(ProgramSolver):
         buckling.make_accurate(deck)
         mesh = Mesh(deck)
         targets = [resolve(deck, mesh, each) for each in self.readers.values() if each.read]
-        requests.add_requests(deck, mesh, targets, self.collapses)
+        # More output would change what another kind of reader finds in the job's files.
+        watch = not any((each.file or "").startswith(f"{JOB}.") for each in self.readers.values())
+        requests.add_requests(deck, mesh, targets, self.collapses, watch)
         results = self._solve(deck, folder, JOB)
         if results.collapsed and is_singular(folder):  # the job ended before it could cut back
             edits.take_small_increments(deck)
@@ -104,11 +122,9 @@ class CalculixSolver(ProgramSolver):
             self._solve(deck, folder, EVERY_INCREMENT)
 
     def _included(self, folder: Path, name: str) -> str:
-        # A file that `prepare` has just written wins over an old one beside the deck.
-        for each in (self.prepared.get(name), name):
-            if each and (folder / each).is_file():
-                return (folder / each).read_text(encoding="latin-1")  # which keeps every byte
-        raise RunFailed(f"the deck includes '{name}', but solver.prepare did not write it")
+        if not (folder / name).is_file():
+            raise RunFailed(f"the deck includes '{name}', but solver.prepare did not write it")
+        return (folder / name).read_text(encoding="latin-1")  # which keeps every byte
 
     def _confirm(self, deck: Deck, step: Step, results: Results) -> dict[str, object] | None:
         def solve(job: str) -> list[float]:
@@ -142,19 +158,21 @@ class CalculixSolver(ProgramSolver):
         return log
 
     def read_all(self, folder: Path) -> tuple[dict[str, float], tuple[str, ...]]:
+        self._check_first(folder)
         log = self._log(folder)
         if log.fault and not (log.collapsed and self.collapses):
             raise RunFailed(f"CalculiX reported: {log.fault}")
-        results, values = Results(folder, log.collapsed), {}
+        results, values, notes = Results(folder, log.collapsed), {}, list[str]()
         for name, reader in self.readers.items():
             if reader.read:
                 values[name] = results.read(reader)
+                notes += [f"The output {name} {note}." for note in results.notes]
             elif reader.regex and reader.file == f"{JOB}.dat":
                 text = without_added(readers.result_text(folder, reader.file))
                 values[name] = readers.match_regex(reader, text)
             else:
                 values[name] = self.read(reader, folder)
-        notes = [f"CalculiX: {note}" for note in log.notes]
+        notes += [f"CalculiX: {note}" for note in log.notes]
         return values, (*[_NO_COLLAPSE] * (self.collapses and not log.collapsed), *notes)
 
 
@@ -207,6 +225,11 @@ def _doubts(deck: Deck, mesh: Mesh, target: Target) -> list[str]:
     if reader.read == "buckling-factor":
         said += [buckling.SPRINGS] * mesh.has(("SPRING1", "SPRINGA"))
         said += [buckling.UNCONFIRMED] * bool(step.having("TEMPERATURE"))
+    if target.source == "beams":
+        shapes = {card.parameters.get("SECTION", "") for card in deck.having("BEAMSECTION")}
+        said += forces.beam_doubts(mesh, shapes, reader.part)
+    if reader.read == "reaction" and deck.restarts:
+        said.append("If the restarted model is axisymmetric, its reactions are those of 2°.")
     if reader.read == "reaction" and reader.reduction != "sum":
         cards = [c.parameters for c in print_cards(deck, step, target.field)]
         if {each.get("TOTALS") for each in cards if each.get("NSET") == target.set} == {"ONLY"}:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from surrel.errors import suggest
 from surrel.solvers.base import RunFailed
 from surrel.solvers.calculix.deck import EIGEN_KINDS, PREFIX, Card, Deck, Step
+from surrel.solvers.calculix.forces import require_sound_beams
 from surrel.solvers.calculix.mesh import BEAMS, EXPANDED, SHELLS, Mesh
 from surrel.solvers.measures import AXES, TENSOR
 from surrel.solvers.outputs import Reader
@@ -58,7 +59,7 @@ class Target:
 def resolve(deck: Deck, mesh: Mesh, reader: Reader) -> Target:
     """Raises RunFailed, with what the deck does have, if it cannot give the reading."""
     if reader.read in TABLES:
-        return Target(reader, [_table_step(deck, reader)])
+        return Target(reader, _table_steps(deck, reader))
     steps = _steps(deck, reader)
     if reader.read == "load-factor":
         return Target(reader, steps)
@@ -68,7 +69,11 @@ def resolve(deck: Deck, mesh: Mesh, reader: Reader) -> Target:
         raise RunFailed("the deck has no *CONTACT PAIR, so there is no contact pressure")
     if reader.read == "section-force":
         return _section(mesh, reader, steps)
-    on_nodes = reader.at == "nodes" or bool(reader.read == "contact-pressure" and reader.set)
+    # Mortar contact has no contact elements, so its pressure is only known at the nodes.
+    mortar = any("MORTAR" in c.parameters.get("TYPE", "") for c in deck.having("CONTACTPAIR"))
+    on_nodes = reader.at == "nodes" or (
+        reader.read == "contact-pressure" and bool(reader.set or mortar)
+    )
     name = "".join(reader.set.split()).upper() if reader.set else None
     if name is None and not on_nodes:
         name = _printed_set(deck, reader, steps[-1])
@@ -79,6 +84,14 @@ def resolve(deck: Deck, mesh: Mesh, reader: Reader) -> Target:
             raise RunFailed(f'{name} is a node set; add at = "nodes", or name an element set')
         raise RunFailed(f"the deck has no set '{reader.set or name}'; {_choice(name, sets)}")
     return Target(reader, steps, name, "nodes" if on_nodes else "dat")
+
+
+def passed_over(deck: Deck, target: Target) -> list[Step]:
+    """The earlier steps that give the quantity too, where the reader takes the last by default."""
+    reader = target.reader
+    if reader.read not in FIELDS or reader.step or reader.mode or reader.time is not None:
+        return []
+    return [s for s in deck.steps[: target.steps[0].number - 1] if _gives(deck, s, reader)]
 
 
 def in_force(deck: Deck, step: Step, keyword: str) -> list[Card]:
@@ -129,15 +142,17 @@ def _choice(name: str, names: list[str]) -> str:
     return hint if all(each in hint for each in names) else f"{hint} It has {', '.join(names[:40])}"
 
 
-def _table_step(deck: Deck, reader: Reader) -> Step:
+def _table_steps(deck: Deck, reader: Reader) -> list[Step]:
     kind = TABLES[reader.read or ""]
     if not (steps := [step for step in deck.steps if step.kind == kind]):
         card = "*FREQUENCY" if kind == "frequency" else "*BUCKLE"
         raise RunFailed(f"a {reader.read} needs a {card} step; {_listing(deck)}")
+    if reader.step == "all":
+        return steps
     if (reader.step or 1) > len(steps) or (len(steps) > 1 and not reader.step):
         raise RunFailed(f"{len(steps)} steps of the deck give a {reader.read}; choose one with "
-                        f"'step', from 1 to {len(steps)}")  # fmt: skip
-    return steps[(reader.step or 1) - 1]
+                        f"'step', from 1 to {len(steps)}, or \"all\"")  # fmt: skip
+    return [steps[(reader.step or 1) - 1]]
 
 
 def _gives(deck: Deck, step: Step, reader: Reader) -> bool:
@@ -152,19 +167,20 @@ def _gives(deck: Deck, step: Step, reader: Reader) -> bool:
 
 
 def _steps(deck: Deck, reader: Reader) -> list[Step]:
-    if (reader.step or 0) > len(deck.steps):
-        raise RunFailed(f"there is no step {reader.step}; {_listing(deck)}")
-    offered = deck.steps[reader.step - 1 : reader.step] if reader.step else deck.steps
+    number = None if reader.step == "all" else reader.step
+    if (number or 0) > len(deck.steps):
+        raise RunFailed(f"there is no step {number}; {_listing(deck)}")
+    offered = deck.steps[number - 1 : number] if number else deck.steps
     steps = [step for step in offered if step.kind == "unknown" or _gives(deck, step, reader)]
     if not steps:
         shapes = not reader.mode and any(step.kind in EIGEN_KINDS for step in offered)
         what = f"mode {reader.mode}" if reader.mode else f"a {reader.read}"
-        which = f"step {reader.step} does not give" if reader.step else "no step gives"
+        which = f"step {number} does not give" if number else "no step gives"
         hint = "; give 'mode' for a mode shape" * (shapes and reader.read in FIELDS)
         raise RunFailed(f"{which} {what}; {_listing(deck)}{hint}")
-    if reader.time is None or reader.mode:
+    if reader.step != "all" and (reader.time is None or reader.mode):
         steps = steps[-1:]
-    elif reader.time == "all":
+    elif reader.step != "all" and reader.time == "all":
         steps = [s for s in steps if (s.kind == "harmonic") == (steps[-1].kind == "harmonic")]
     for step in steps:
         if step.kind == "unknown":
@@ -205,4 +221,5 @@ def _section(mesh: Mesh, reader: Reader, steps: list[Step]) -> Target:
                         f"beams; {choice}")  # fmt: skip
     if reader.part in AXES:
         raise RunFailed("a beam's forces are in its own axes; read normal, shear, torque or moment")
+    require_sound_beams(mesh, name, reader.part)
     return Target(reader, steps, name, "beams")
