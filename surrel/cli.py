@@ -65,7 +65,9 @@ def check(**options: Any) -> int:
 @_study
 @click.option("--runs", type=click.IntRange(1), help="How many points; the most, for ccd.")
 @click.option("--design", help="lhs, sobol, ccd, ccd-inscribed, ccd-faced or box-behnken.")
-@click.option("--points", type=_PATH, help="A CSV file of points to run, instead of a design.")
+@click.option(
+    "--points", type=_PATH, help="A CSV file or a workbook of points to run, instead of a design."
+)
 @click.option("--failed", is_flag=True, help="Run the failed points again, instead of a design.")
 @_json
 @_seed
@@ -91,7 +93,7 @@ def ask(**options: Any) -> int:
 @click.argument("file", type=_PATH)
 @click.option("--replace", is_flag=True, help="Let rows correct results that were told before.")
 def tell(**options: Any) -> int:
-    """Store the solver results in a CSV file."""
+    """Store the solver results in a CSV file or a workbook."""
     return _command("tell")(**options)
 
 

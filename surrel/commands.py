@@ -88,6 +88,8 @@ def check(study: Path, settings: Sequence[str], vary: bool, at: str) -> int:
             if domain.inputs and not plan.spec.surrogate.is_none:
                 first_design(plan.spec.surrogate, domain, plan.spec.seed)
         click.echo(f"{study} is valid.")
+        for table in plan.data:
+            click.echo("\n".join(table.account()))
         for warning in plan.warnings:
             click.echo(f"Warning: {warning}")
         click.echo(as_text(spreads(plan.variables)), nl=False)
@@ -152,7 +154,9 @@ def campaign(
             known = cache.known()
             wanted = known.inputs[known.failed]
         elif points:
-            wanted = listed_points(plan, read_table(points, varying_inputs(plan)))
+            wanted = listed_points(plan, table := read_table(points, varying_inputs(plan)))
+            for line in [*table.account(), *(f"Warning: {each}" for each in table.warnings)]:
+                progress.say(line)
         else:
             wanted = design_points(plan, runs, design, "--")
         try:

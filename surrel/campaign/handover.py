@@ -1,4 +1,4 @@
-"""Points out and results back in as CSV, for a solver that surrel cannot start."""
+"""Points out as CSV and results back in as a table, for a solver that surrel cannot start."""
 
 import math
 from collections.abc import Sequence
@@ -78,7 +78,7 @@ def ask(ledger: Ledger, needed: RunsNeeded) -> str:
 
 
 def tell(ledger: Ledger, table: DataTable, replace: bool) -> Told:
-    rows, path = _read(table, ledger.solver), table.path
+    rows, path = _read(table, ledger.solver), table.source
     requests = ledger.request([row.point for row in rows], TOLD)
     new: dict[Point, Run] = {}
     lines: dict[Point, int] = {}
@@ -101,7 +101,7 @@ def tell(ledger: Ledger, table: DataTable, replace: bool) -> Told:
         pending = sum(run.status == PENDING and p not in new for p, run in series.runs.items())
     ledger.store(list(new.values()))
     failed = sum(run.status == FAILED for run in new.values())
-    return Told(len(new) - failed, failed, len(rows) - len(new), pending, slips)
+    return Told(len(new) - failed, failed, len(rows) - len(new), pending, (*table.warnings, *slips))
 
 
 class _Asked:
@@ -174,7 +174,7 @@ def _read(table: DataTable, solver: Solver) -> list[_Row]:
         rows.append(_Row(line, point, slack, _outcome(cells, i, table, solver), precision))
     if not rows:
         raise InputError(
-            f"{table.path} holds no result; fill in {', '.join(solver.outputs)} and save it"
+            f"{table.source} holds no result; fill in {', '.join(solver.outputs)} and save it"
         )
     return rows
 

@@ -13,6 +13,8 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+# The typographic minus, and the full-width digits and marks of East Asian keyboards.
+_TYPESET = str.maketrans("−０１２３４５６７８９．，＋－", "-0123456789.,+-")
 
 
 def parse_number(text: str) -> float:
@@ -37,6 +39,8 @@ def last_digit(text: str) -> float:
 
 def is_number(text: str) -> bool:
     """Whether `text` is a number under some convention for marks."""
+    if _PLAIN.fullmatch(text):
+        return True
     try:
         parse_number(with_point(text, decimal=".,"))
     except ValueError:
@@ -74,4 +78,4 @@ def with_point(text: str, decimal: str, grouping: str = "") -> str:
 
 
 def _tidy(text: str) -> str:
-    return text.strip().replace("\u2212", "-")
+    return text.strip() if text.isascii() else text.strip().translate(_TYPESET)

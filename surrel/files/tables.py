@@ -1,11 +1,11 @@
-"""The one CSV reader, and a writer whose cells never become spreadsheet formulas."""
+"""The one reader of users' tables, and a CSV writer whose cells never become formulas."""
 
 import csv
 import io
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -13,202 +13,248 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.errors import InputError, suggest
-from surrel.files import layout
-from surrel.files.layout import Row
-from surrel.files.numbers import is_number, marks_in, parse_number, with_point
-from surrel.files.text import read_text
+from surrel.files import delimited, headings, workbook
+from surrel.files.cells import SAMPLE, Exact, Row, Sheet, Unusable, Wanted
+from surrel.files.layout import find_layout, guessed_header, named_header
+from surrel.files.numbers import marks_in, parse_number, with_point
+from surrel.files.pattern import is_numeric
+from surrel.files.roles import UNITS, Left, give_roles
+from surrel.files.text import read_bytes, text_of
 from surrel.schema import located
 
 MAX_BYTES = 64 * 2**20
-# A thousands comma would be followed by three digits.
-_ONE_NUMBER = re.compile(r"-?\d+(,(?!\d{3}$)\d+)?")
-_MARKED_NUMBER = re.compile(r"[<>~≈]?\s*[-+]?\d[\d.,]*\s*\S{1,6}")
+# `surrel check` lists at most so many of the rows and columns that were left.
+_LISTED = 12
+# Fortran's 1.2345-108 has no letter before its exponent. With few decimals, such a cell is a range.
+_RANGE = re.compile(r"[+-]?(\d{2,}\.\d+|\d*\.\d{1,2})[+-]\d{3}")
 
 
 @dataclass(frozen=True)
 class DataTable:
-    """The cells of a CSV file, by column. They become numbers only when asked for."""
+    """The rows of data in a file. Their cells become numbers only when asked for."""
 
     path: Path
-    names: tuple[str, ...]
-    """The header; empty if the file has none."""
-    lines: tuple[int, ...]
-    """The file's line number for each row."""
-    columns: tuple[tuple[str, ...], ...]
-    delimiter: str
+    header: Sequence[str]
+    """As written; empty if the file has none."""
+    rows: Sequence[Row]
+    delimiter: str = ""
+    sheet: str = ""
+    left: Sequence[Left] = ()
+    """All the other rows that hold something."""
+    warnings: Sequence[str] = ()
+    taken: dict[str, int] = field(default_factory=dict)
+    """The column of each name that has been asked for so far."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The header, without units."""
+        return tuple(headings.split_heading(each)[0] for each in self.header)
+
+    @cached_property
+    def lines(self) -> tuple[int, ...]:
+        """The file's line number for each row."""
+        return tuple(row.line for row in self.rows)
+
+    @property
+    def source(self) -> str:
+        return _source(self.path, self.sheet)
 
     def has(self, name: str) -> bool:
         return self._find(name) is not None
 
-    def column(self, name: str) -> Array:
-        """The finite numbers under `name`."""
-        return self._numbers(self._index(name))
+    def column(self, name: str, percentages: bool = False) -> Array:
+        """The finite numbers under `name`. With `percentages`, 30% is 0.3."""
+        cells = self.cells(name, percentages)
+        return np.array([self.number(cell, row, name) for row, cell in enumerate(cells)])
 
-    def cells(self, name: str) -> list[str]:
-        """The text under `name`, with numbers respelt to have a decimal point."""
-        return self._respelt(self._index(name))
+    def matrix(self) -> Array:
+        """Shape (rows, columns): the wanted columns. Only a mass may be a percentage."""
+        return np.column_stack([self.column(name, name == "mass") for name in self.taken])
+
+    def cells(self, name: str, percentages: bool = False) -> list[str]:
+        """The text under `name`, with numbers respelt to have a decimal point and no unit."""
+        cells = [row.at(self._take(name)) for row in self.rows]
+        unit = self._unit_in_cells(cells)
+        if unit and (unit not in "%‰" or percentages):
+            cells = [headings.split_value(cell)[0] for cell in cells]
+        decimal, grouping = marks_in(cell for cell in cells if not isinstance(cell, Exact))
+        # Beside 998, 1.002 is as likely to be a thousand and two.
+        hundreds = any(re.fullmatch(r"\d{3}", cell) for cell in cells)
+        decimal = decimal or ("" if hundreds else self._decimal.strip(grouping))
+        for row, cell in enumerate(cells):
+            try:
+                cells[row] = (
+                    cell if isinstance(cell, Exact) else with_point(cell, decimal, grouping)
+                )
+            except ValueError as error:
+                raise self._fault(row, name, str(error)) from None
+        return [f"{cell}e-2" for cell in cells] if percentages and unit == "%" else cells
 
     def number(self, cell: str, row: int, name: str) -> float:
         """One of `cells(name)` as a finite number."""
         try:
-            if not math.isfinite(value := parse_number(cell)):
-                raise ValueError(f"'{cell}' is not finite")
-        except ValueError as error:
-            raise self._fault(row, name, f"{error}; put a number there") from None
-        return value
+            if math.isfinite(value := parse_number(cell)) and not _RANGE.fullmatch(cell):
+                return value
+        except ValueError:
+            value = 0.0
+        written = self.rows[row].at(self._take(name))
+        if isinstance(written, Unusable):
+            raise self._fault(row, name, written)
+        fault = f"'{written[:40]}' is not {'a number' if math.isfinite(value) else 'finite'}"
+        fault = fault if written else f"the value is empty in '{self.rows[row].text}'"
+        raise self._fault(row, name, f"{fault}; put a number there, or remove the row")
 
-    def matrix(self, names: Sequence[str]) -> Array:
-        """Shape (rows, names): by the header if it has these names, otherwise by position."""
-        found = [self._find(name, names) for name in names]
-        indices = [index for index in found if index is not None]
-        if len(indices) < len(names):
-            indices = [i for i, cells in enumerate(self.columns) if any(map(is_number, cells))]
-            if len(indices) != len(names) or any(
-                at not in (None, index) for at, index in zip(found, indices, strict=True)
-            ):
-                raise InputError(
-                    f"{self.path}: expected the {len(names)} columns {', '.join(names)}, but "
-                    f"{len(indices)} hold numbers; name the ones to use in a header row"
-                )
-        return np.column_stack([self._numbers(index) for index in indices])
+    def account(self) -> list[str]:
+        """Lines that say which rows and columns were taken, and why the others were left."""
+        taken = [self._label(column) for column in self.taken.values()]
+        width = max(len(row.cells) for row in self.rows)
+        others = [
+            self._label(column)
+            for column in range(width)
+            if column not in self.taken.values() and any(row.at(column) for row in self.rows)
+        ]
+        lines = [
+            f"{_source(Path(self.path.name), self.sheet)}: took {len(self.rows)} "
+            f"row{'s' * (len(self.rows) > 1)}, lines {self.lines[0]} to {self.lines[-1]}, of "
+            f"column{'s' * (len(taken) > 1)} {', '.join(taken)}",
+            *(f"  line {row.line} is {role}: {row.text}" for row, role in self.left[:_LISTED]),
+        ]
+        if len(self.left) > _LISTED:
+            lines.append(f"  {len(self.left) - _LISTED} more lines are no data")
+        if others:
+            listed = ", ".join(others[:_LISTED]) + ", ..." * (len(others) > _LISTED)
+            lines.append(f"  column{'s' * (len(others) > 1)} not used: {listed}")
+        return lines
 
-    def _find(self, name: str, others: Sequence[str] = ()) -> int | None:
-        with located(str(self.path)):
-            return layout.position(name, self.names, others)
+    def require_one_unit(self, names: Iterable[str]) -> None:
+        units = {name: unit for name in names if name in self.taken and (unit := self._unit(name))}
+        if len({unit.casefold() for unit in units.values()}) > 1:
+            listed = ", ".join(f"{name} is in {unit}" for name, unit in units.items())
+            raise InputError(
+                f"{self.source}: {listed}; units are not converted, so use one for all"
+            )
 
-    def _index(self, name: str) -> int:
-        if (index := self._find(name)) is None:
-            cure = suggest(name, filter(None, self.names)) if self.names else "add a header row"
-            raise InputError(f"{self.path}: there is no column '{name}'; {cure}")
-        return index
-
-    def _label(self, index: int) -> str:
-        return (self.names[index] if self.names else "") or str(index + 1)
-
-    def _fault(self, row: int, label: str, message: str) -> InputError:
-        return InputError(f"{self.path}: line {self.lines[row]}, column {label}: {message}")
-
-    def _numbers(self, index: int) -> Array:
-        label = self._label(index)
-        return np.array(
-            [self.number(cell, i, label) for i, cell in enumerate(self._respelt(index))]
+    def _unit(self, name: str) -> str:
+        column = self.taken[name]
+        found = [headings.unit_in(row.at(column)) for row, role in self.left if role == UNITS]
+        found += [headings.unit_of(heading, name) for heading in self.header[column : column + 1]]
+        return next(filter(None, found), "") or self._unit_in_cells(
+            [r.at(column) for r in self.rows]
         )
+
+    @staticmethod
+    def _unit_in_cells(cells: Sequence[str]) -> str:
+        """The unit behind the numbers of a column, if all of them have the same one."""
+        units = (headings.split_value(cell)[1] for cell in cells if is_numeric(cell))
+        first = next(units, "")
+        return first if first and all(unit == first for unit in units) else ""
+
+    def _find(self, name: str) -> int | None:
+        if name in self.taken:
+            return self.taken[name]
+        with located(self.source):
+            return headings.positions([name], self.header, self.taken.values(), False).get(name)
+
+    def _take(self, name: str) -> int:
+        if (column := self._find(name)) is None:
+            cure = suggest(name, filter(None, self.names)) if self.header else "add a header row"
+            raise InputError(f"{self.source}: there is no column '{name}'; {cure}")
+        return self.taken.setdefault(name, column)
+
+    def _label(self, column: int) -> str:
+        heading = self.header[column] if column < len(self.header) else ""
+        return " ".join(heading.split()) or str(column + 1)
+
+    def _fault(self, row: int, name: str, message: str) -> InputError:
+        place = f"line {self.lines[row]}, column {self._label(self._take(name))}"
+        return InputError(f"{self.source}: {place}: {message}")
 
     @cached_property
     def _decimal(self) -> str:
-        proved, _ = marks_in(cell for cells in self.columns for cell in cells[:1000])
+        cells = (cell for row in self.rows[:SAMPLE] for cell in row.cells)
+        proved, _ = marks_in(cell for cell in cells if not isinstance(cell, Exact))
         # Semicolons come from the countries where a point may group thousands.
         return proved or ("" if self.delimiter == ";" else ".")
 
-    def _respelt(self, index: int) -> list[str]:
-        decimal, grouping = marks_in(self.columns[index])
-        decimal = decimal or self._decimal.strip(grouping)
-        cells = []
-        for row, cell in enumerate(self.columns[index]):
-            try:
-                cells.append(with_point(cell, decimal, grouping))
-            except ValueError as error:
-                raise self._fault(row, self._label(index), str(error)) from None
-        return cells
+
+def read_table(path: str | Path, wanted: Wanted | Sequence[str]) -> DataTable:
+    """The table in a CSV file or a workbook, of at most 64 MB. `book.xlsx#Tests` names a sheet.
+
+    `wanted` may be just the names that its header must have.
+    """
+    wanted = wanted if isinstance(wanted, Wanted) else Wanted(wanted)
+    path, sheet = _read_sheet(Path(path), wanted)
+    with located(_source(path, sheet.name)):
+        if len(sheet.rows) == wanted.most_lines:
+            raise wanted.too_many()
+        layout = find_layout(sheet.rows, wanted)
+        roles = give_roles(sheet, layout, wanted)
+        if wanted.most_rows and len(roles.data) > wanted.most_rows:
+            raise wanted.too_many()
+    warnings = [f"{path.name}: {w}" for w in (*sheet.warnings, *layout.warnings, *roles.warnings)]
+    table = DataTable(
+        path, layout.header.cells if layout.header else (), roles.data, sheet.delimiter, sheet.name,
+        roles.left, warnings, dict(layout.columns),
+    )  # fmt: skip
+    table.require_one_unit(wanted.alike)
+    return table
 
 
-def read_table(path: str | Path, required: Sequence[str] = ()) -> DataTable:
-    """Read a CSV file of at most 64 MB, whose header (if `required`) has those names."""
-    return _parsed(read_text(path, MAX_BYTES), path, required)
+def _source(path: Path, sheet: str) -> str:
+    return f"{path}, sheet '{sheet}'" if sheet else str(path)
 
 
-def read_column(path: Path, name: str) -> Array:
-    """The numbers under `name`, or else in the file's only column of numbers."""
-    text = read_text(path, MAX_BYTES)
-    first, *rest = [*filter(None, map(str.strip, text.splitlines()))] or [""]
-    # Under a header of one cell, a comma can only be a decimal one.
-    if not re.search(r"[,;\t]|^[-+\d]", first) and all(map(_ONE_NUMBER.fullmatch, rest)):
-        text = text.replace(",", ".")
-    table = _parsed(text, path, ())
-    if not table.has(name) and sum(any(map(is_number, each)) for each in table.columns) > 1:
-        raise InputError(f"{path}: several columns hold numbers; call the one to use '{name}'")
-    return table.matrix([name])[:, 0]
-
-
-def _parsed(text: str, path: str | Path, required: Sequence[str]) -> DataTable:
+def _read_sheet(path: Path, wanted: Wanted) -> tuple[Path, Sheet]:
+    """The file, without the name of a sheet, and its sheet."""
+    name = ""
+    if found := re.fullmatch(r"(.+\.xls[xm])#(.+)", path.name, re.IGNORECASE):
+        path, name = path.with_name(found[1]), found[2]
+    data = read_bytes(path, MAX_BYTES)
+    if not data.startswith(workbook.SIGNATURE):
+        text = text_of(data, path, "save it as CSV, or as .xlsx without a password")
+        with located(str(path)):
+            return path, delimited.split(text, wanted)
     with located(str(path)):
-        delimiter, rows = layout.split(text)
-        header, body = _divide(rows, required)
-        width = max(len(row.cells) for row in [header, *body])
-        names, *cells = (row.cells + [""] * (width - len(row.cells)) for row in [header, *body])
-    columns = list(zip(*cells, strict=True))
-    used = [i for i in range(width) if names[i] or any(columns[i])]
-    return DataTable(
-        path=Path(path),
-        names=tuple(names[i] for i in used) if header.cells else (),
-        lines=tuple(row.line for row in body),
-        columns=tuple(columns[i] for i in used),
-        delimiter=delimiter,
-    )
+        sheets = workbook.read_sheets(data, name, wanted, MAX_BYTES) or [Sheet([])]
+        ranks = [_promise(each.rows[:SAMPLE], wanted) for each in sheets]
+        best = [each for each, rank in zip(sheets, ranks, strict=True) if rank == max(ranks)]
+        if len(best) > 1 and max(ranks):
+            listed = ", ".join(f"'{each.name}'" for each in best[:_LISTED])
+            raise InputError(
+                f"the sheets {listed} could each be meant; name one, as in "
+                f'"{path.name}#{best[0].name}"'
+            )
+    return path, max(best, key=lambda each: len(each.rows))
+
+
+def _promise(rows: list[Row], wanted: Wanted) -> int:
+    """2 if a sheet holds such a table, even a faulty one; 1 for labelled numbers alone; else 0."""
+    numeric = [row for row in rows if any(map(is_numeric, row.cells))]
+    try:
+        named = named_header(rows, wanted)[1]
+    except InputError:  # a name stands twice in its header
+        return 2
+    if numeric and named and (wanted.partly or len(named) == len(wanted.names)):
+        return 2
+    if not wanted.by_place or len(numeric) < 2:
+        return int(wanted.by_place and bool(numeric))
+    numbered = sum(bool(re.search(r"\d", row.filled[0])) for row in numeric)
+    return 1 + (numbered > 1 or guessed_header(rows)[0] is not None)
 
 
 def table_of(columns: Mapping[str, Iterable[object]], label: str) -> DataTable:
     """Columns from Python as a table. Messages call it `label`, and count its rows from 1."""
     try:
-        cells = {str(n): tuple("" if x is None else str(x) for x in columns[n]) for n in columns}
-        (count,) = set(map(len, cells.values()))
+        cells = {str(name): list(map(_from_python, columns[name])) for name in columns}
+        (_,) = set(map(len, cells.values()))
     except (TypeError, ValueError, IndexError):
         raise InputError(f"{label}: give a mapping from names to columns of equal length") from None
-    return DataTable(Path(label), (*cells,), (*range(1, count + 1),), (*cells.values(),), ",")
+    rows = [Row(line, row) for line, row in enumerate(zip(*cells.values(), strict=True), 1)]
+    return DataTable(Path(label), tuple(cells), rows)
 
 
-def _divide(rows: list[Row], required: Sequence[str]) -> tuple[Row, list[Row]]:
-    if not rows:
-        raise InputError("the file is empty; add rows of numbers")
-    # NumPy writes its header as a comment.
-    rows = [_uncommented(row) if set(row.cells[1:]) & set(required) else row for row in rows]
-    rows = [row for row in rows if not re.match(r"#(\s|$)", row.cells[0]) or _is_index(row)]
-    at: int | None
-    if required and rows:
-        at = layout.named_header(rows, required)
-        start = at + 1 + (at + 1 < len(rows) and layout.is_units(rows[at + 1]))
-    else:
-        at, start = layout.guessed_header(rows) if rows else (None, 0)
-    if not (body := rows[start:]):
-        raise InputError("there are no rows of numbers; add some below the header")
-    for row in rows[:start][-1:] if not required and body[0].filled == 1 else ():
-        if row.filled == 1 and _MARKED_NUMBER.fullmatch(row.cells[0]):
-            raise InputError(
-                f"line {row.line}: '{row.cells[0]}' may be a value or a heading; make it a plain "
-                "number, or start a heading with a word"
-            )
-    if at is None:
-        _refuse_split_decimals(rows[:start], body)
-        return Row(0, []), body
-    _refuse_long_rows(rows[at], body)
-    return _uncommented(rows[at]), body
-
-
-def _uncommented(row: Row) -> Row:
-    return Row(row.line, [row.cells[0].lstrip("# ") or row.cells[0], *row.cells[1:]])
-
-
-def _is_index(row: Row) -> bool:
-    """A header that starts with a hash, unlike a comment, names several columns in few words."""
-    return row.filled > 1 and not row.numbers and all(c.count(" ") < 2 for c in row.cells)
-
-
-def _refuse_long_rows(header: Row, body: list[Row]) -> None:
-    for row in body:
-        if any(map(is_number, row.cells[len(header.cells) :])):
-            raise InputError(
-                f"line {row.line} has {row.filled} values, but the header on line {header.line} "
-                f"has {header.filled} names; name every column, and write decimals with a point"
-            )
-
-
-def _refuse_split_decimals(titles: list[Row], body: list[Row]) -> None:
-    one_name = titles and len(titles[-1].cells) == 1 and " " not in titles[-1].cells[0]
-    if one_name and all(re.fullmatch(r"-?\d+(,\d+)?", ",".join(row.cells)) for row in body):
-        raise InputError(
-            f"line {body[0].line}: '{','.join(body[0].cells)}' may be one number or two; write "
-            "decimals with a point, or name both columns"
-        )
+def _from_python(value: object) -> str:
+    return value if isinstance(value, str) else "" if value is None else Exact(value)
 
 
 def csv_text(names: Sequence[str], rows: Iterable[Sequence[float | str | None]]) -> str:

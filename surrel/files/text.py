@@ -48,11 +48,11 @@ def _read(path: Path, limit: int) -> bytes:
     return data
 
 
-def text_of(data: bytes, path: str | Path) -> str:
+def text_of(data: bytes, path: str | Path, cure: str = "save it as CSV or plain text") -> str:
     """Decode the content of `path`, which has to be text."""
     text = decode(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path} is a workbook or an archive; save it as CSV or plain text")
+        raise InputError(f"{path} is a workbook or an archive; {cure}")
     if _CONTROLS.search(text):
         raise InputError(f"{path} is a binary file, not text; save it as plain text in UTF-8")
     return text

@@ -15,6 +15,7 @@ from surrel.errors import InputError, suggest
 from surrel.events.failure import Failure
 from surrel.events.problem import Problem
 from surrel.expressions import Expression
+from surrel.files.cells import Wanted
 from surrel.files.tables import read_table
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
@@ -43,9 +44,8 @@ class Calibration:
         with located("calibrate.model"):
             self.model = Expression(spec.model)
         with located("calibrate.data"):
-            self.table = read_table(folder / spec.data, spec.observed)
-            if len(self.table.lines) > MAX_ROWS:
-                raise InputError(f"at most {MAX_ROWS} rows are supported; thin them out")
+            wanted = Wanted(spec.observed, alike=spec.observed, most_rows=MAX_ROWS)
+            self.table = read_table(folder / spec.data, wanted)
         for name in spec.constants:
             with located(f"calibrate.constants.{name}"):
                 check_name(name)

@@ -30,7 +30,7 @@ from surrel.surrogates.designs import design
 from surrel.surrogates.domain import Domain
 from surrel.variables.collection import Variables
 from surrel.variables.definitions import steps_entry
-from surrel.variables.reading import check_name, read_variables
+from surrel.variables.reading import check_name, read_variables, tables_of
 
 MAX_CASES = 2000
 # The templates' number formats are tried at so many points.
@@ -77,6 +77,8 @@ class Plan:
         self.solver = self._build_solver()
         if self.calibration:
             self.calibration.bind(self.variables, self.solver)
+        self.data = tables_of(variables) + ([self.calibration.table] if self.calibration else [])
+        self.warnings += dict.fromkeys(each for table in self.data for each in table.warnings)
         self.warnings += self.solver.warnings if self.solver else ()
         self.warnings += [
             f"{name} has a std of {cov:g} times its mean; for cov {cov:g}%, write {cov / 100:g}."

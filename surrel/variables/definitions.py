@@ -14,7 +14,8 @@ from surrel.errors import InputError, suggest
 from surrel.expressions import Expression
 from surrel.expressions.graph import Graph
 from surrel.expressions.vectors import Sizes, elements, scalar, vector_of, written_out
-from surrel.files.tables import read_column, read_table
+from surrel.files import kinds
+from surrel.files.tables import DataTable, read_table
 from surrel.schema import located
 from surrel.variables import fuzzy, laws, marginals, tables
 from surrel.variables.fuzzy import Fuzzy, Imprecise
@@ -61,6 +62,7 @@ class Definition:
         self.spec = spec
         self._formulas: dict[str, Expression] = {}
         self._tables: dict[str, tuple[Array, list[str]]] = {}
+        self.files: list[DataTable] = []
         self._prepare(spec, folder)
 
     def _prepare(self, spec: tables.VariableTable, folder: Path) -> None:
@@ -68,13 +70,11 @@ class Definition:
             with located(key):
                 if isinstance(value, tables.VariableTable):
                     self._prepare(value, folder)
-                elif key == "data" and isinstance(value, str) and hasattr(spec, "random"):
-                    self._tables[value] = read_column(folder / value, "value"), []
                 elif key in ("data", "evidence") and isinstance(value, str):
-                    table = read_table(folder / value)
-                    columns = ("lo", "hi") if key == "data" else ("lo", "hi", "mass")
-                    rows = [f"{value} line {line}" for line in table.lines]
-                    self._tables[value] = table.matrix(columns), rows
+                    kind = kinds.TESTS if hasattr(spec, "random") else kinds.INTERVALS
+                    table = read_table(folder / value, kind if key == "data" else kinds.EVIDENCE)
+                    self.files.append(table)
+                    self._tables[value] = table.matrix(), [f"{value} line {n}" for n in table.lines]
                 elif key not in ("unit", "description", "random", "fuzzy"):
                     self._collect(value)
 
@@ -220,7 +220,7 @@ class Definition:
             )
         assert isinstance(spec, tables.RandomTable)
         if isinstance(spec.data, str):
-            return laws.predictive(spec.random, [*self._tables[spec.data][0]], check)
+            return laws.predictive(spec.random, [*self._tables[spec.data][0][:, 0]], check)
         if spec.data is not None:
             return laws.predictive(spec.random, self.evaluate(spec.data, values), check)
         written = {key: getattr(spec, key) for key in _MOMENT_KEYS}
@@ -237,9 +237,9 @@ def _scipy_law(law: Any, given: dict[str, Numeric]) -> Any:
             raise InputError("pass a SciPy distribution with its parameters set")
         return law
     name = law.strip().lower().removeprefix("scipy.").removeprefix("stats.")
-    family, kinds = vars(stats).get(name), (stats.rv_continuous, stats.rv_discrete)
-    if not isinstance(family, kinds):
-        known = [key for key, item in vars(stats).items() if isinstance(item, kinds)]
+    family, bases = vars(stats).get(name), (stats.rv_continuous, stats.rv_discrete)
+    if not isinstance(family, bases):
+        known = [key for key, item in vars(stats).items() if isinstance(item, bases)]
         raise InputError(f"scipy.stats has no distribution '{name}'; {suggest(name, known)}")
     shapes = [each.strip() for each in family.shapes.split(",")] if family.shapes else []
     optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]

@@ -14,9 +14,9 @@ from scipy.spatial.distance import cdist
 
 from surrel.arrays import Array
 from surrel.errors import InputError
-from surrel.files.tables import read_table
+from surrel.files.kinds import MAX_POINTS, POINTS
+from surrel.files.tables import DataTable, read_table
 
-MAX_POINTS = 2000
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "exponential": lambda d: np.exp(-d),
     "gaussian": lambda d: np.exp(-(d**2)),
@@ -65,12 +65,7 @@ def interpolation(nodes: Array, x: Any) -> list[Any]:
     ]
 
 
-def read_points(path: Path) -> tuple[Array, list[str]]:
-    """The columns x, y and z that the file has, or else its one to three columns of numbers."""
-    table = read_table(path)
-    labels = [f"{path.name} line {line}" for line in table.lines]
-    if named := [name for name in "xyz" if table.has(name)]:
-        return np.column_stack([table.column(name) for name in named]), labels
-    if len(table.columns) > 3 or (table.names and len(table.columns) > 1):
-        raise InputError(f"{path}: name the columns of the coordinates x, y and z")
-    return table.matrix(["x", "y", "z"][: len(table.columns)]), labels
+def read_points(path: Path) -> tuple[DataTable, list[str]]:
+    """The table of the coordinates, and what messages call each point."""
+    table = read_table(path, POINTS)
+    return table, [f"{path.name} line {line}" for line in table.lines]

@@ -8,6 +8,7 @@ from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.expressions import NAME
 from surrel.expressions.vectors import elements, vector_of
+from surrel.files.tables import DataTable
 from surrel.schema import located
 from surrel.variables import tables
 from surrel.variables.collection import Variables, ordered
@@ -50,7 +51,9 @@ def read_variables(
             labels: Sequence[int] = range(spec.size or 0)
             if field := getattr(spec, "field", None):
                 with located("field"):
-                    found, numbers = _field(field, folder, centres, written, graph)
+                    found, numbers = _field(
+                        field, folder, centres, written, graph, written[name].files
+                    )
                     lengths = field.length if isinstance(field.length, list) else [field.length]
                     couplings += [FieldCoupling(name, elements(name, len(numbers)), found, lengths)]
                 labels = numbers
@@ -69,11 +72,20 @@ def read_variables(
     return Variables(definitions, correlation, {}, couplings, vectors)
 
 
+def tables_of(variables: Variables) -> list[DataTable]:
+    """The tables that the variables were read from."""
+    files = {vector_of(name): each.files for name, each in variables.definitions.items()}
+    return [table for own in files.values() for table in own]
+
+
 def _field(
     spec: tables.FieldTable, folder: Path, centres: Centres | None,
-    written: Mapping[str, Definition], graph: Mapping[str, Sequence[str]],
+    written: Mapping[str, Definition], graph: Mapping[str, Sequence[str]], files: list[DataTable],
 ) -> tuple[Field, Sequence[int]]:  # fmt: skip
-    """The field, and a number for each point: its element's, or its place."""
+    """The field, and a number for each point: its element's, or its place.
+
+    A table of points is added to `files`.
+    """
     if not isinstance(spec.at, str):
         points = spec.points()
         labels = [f"row {row + 1}" for row in range(len(points))]
@@ -86,7 +98,9 @@ def _field(
         numbers, points = centres(spec.at, Variables(scalars, (), {}).nominal)
         return Field(points, spec.kernel, [f"element {n}" for n in numbers]), numbers
     else:
-        points, labels = read_points(folder / spec.at)
+        table, labels = read_points(folder / spec.at)
+        points = table.matrix()
+        files.append(table)
     return Field(points, spec.kernel, labels), range(len(points))
 
 

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from surrel.errors import InputError
+from surrel.files import kinds
 from surrel.files.tables import csv_text, read_table
 
 VALUES = [[1.5, 1200.25], [-0.125, 3]]
@@ -30,7 +31,7 @@ KINDS = {
 }
 
 
-def table(folder, text, required=(), encoding="utf-8"):
+def table(folder, text, required=kinds.INTERVALS, encoding="utf-8"):
     (folder / "data.csv").write_bytes(text.encode(encoding))
     return read_table(folder / "data.csv", required)
 
@@ -38,16 +39,15 @@ def table(folder, text, required=(), encoding="utf-8"):
 @pytest.mark.parametrize("form", KINDS)
 def test_forms_that_spreadsheets_save(tmp_path, form):
     for encoding in ("utf-8", "utf-8-sig", "utf-16", "cp1252"):
-        for required in ((), ("lo", "hi")):
+        for required in (kinds.INTERVALS, ("lo", "hi")):
             read = table(tmp_path, KINDS[form].replace("\n", "\r\n"), required, encoding)
-            assert read.matrix(["lo", "hi"]).tolist() == VALUES
+            assert read.matrix().tolist() == VALUES
 
 
 def test_columns_are_taken_by_position_without_their_names(tmp_path):
     for header in ("", "from,to\n"):
         read = table(tmp_path, header + "1.5,1200.25\n-0.125,3\n")
-        assert read.matrix(["lo", "hi"]).tolist() == VALUES
-        assert not read.has("lo")
+        assert read.matrix().tolist() == VALUES
 
 
 def test_names_that_differ_only_in_case_stay_apart(tmp_path):
@@ -73,7 +73,7 @@ def test_names_that_differ_only_in_case_stay_apart(tmp_path):
 )
 def test_faults_name_the_file_and_the_place(tmp_path, text, message):
     with pytest.raises(InputError, match=f"data.csv: .*{message}"):
-        table(tmp_path, text, ["lo", "hi"]).matrix(["lo", "hi"])
+        table(tmp_path, text, ["lo", "hi"]).matrix()
 
 
 def test_written_text_never_becomes_a_formula():
@@ -93,16 +93,20 @@ def test_written_numbers_read_back_exactly(tmp_path_factory, rows, continental):
     text = csv_text(["a", "b"], [*rows, (0.5, 0.5)])
     if continental:
         text = text.replace(",", ";").replace(".", ",")
-    read = table(tmp_path_factory.mktemp("table"), text)
-    np.testing.assert_array_equal(read.matrix(["a", "b"])[:-1], rows)
+    read = table(tmp_path_factory.mktemp("table"), text, ["a", "b"])
+    np.testing.assert_array_equal(read.matrix()[:-1], rows)
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
 @given(st.lists(st.sampled_from([*'12,.;\t\n\n" #-e[]', "lo", "hi", "sep="])), st.booleans())
 def test_any_text_gives_numbers_or_a_message(tmp_path_factory, pieces, named):
     try:
-        read = table(tmp_path_factory.mktemp("table"), "".join(pieces), ["lo", "hi"] * named)
-        values = read.matrix(["lo", "hi"])
+        read = table(
+            tmp_path_factory.mktemp("table"),
+            "".join(pieces),
+            ["lo", "hi"] if named else kinds.INTERVALS,
+        )
+        values = read.matrix()
     except InputError as error:
         assert "data.csv" in str(error)
     else:

@@ -55,7 +55,7 @@ def test_a_file_of_tests_loses_no_value(tmp_path):
 
     assert median("fc (MPa)\n31,5\n35\n29,5") == median("core;value\n1;31,5\n2;35\n3;29,5") == 32
     for first in ("fc\n21.2*", "21.2 MPa", "fc\n<21"):
-        with pytest.raises(surrel.InputError, match="may be a value"):
+        with pytest.raises(surrel.InputError, match=r"line \d, column .* is not a number"):
             median(f"{first}\n35.5\n29.8\n33.1")
 
 
