@@ -32,6 +32,7 @@ nav:
       - theory.md
   - Reference:
       - study-file.md
+      - tables.md
       - reference/api.md
       - reference/benchmarks.md
       - reference/verification.md
