@@ -64,6 +64,7 @@ def environment() -> SandboxedEnvironment:
     made.globals.clear()
     made.binop_table["%"] = formats.percent
     made.filters["format"] = lambda text, *args, **named: formats.percent(str(text), named or args)
+    made.filters["width"] = formats.in_width
     return made
 
 

@@ -6,6 +6,7 @@ import re
 import string
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import jinja2
@@ -20,6 +21,8 @@ _BRACE_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?(\d*)")
 _RUINOUS, _COARSE = 0.07, 0.005
 # A constant may be rounded by this share of itself.
 _CONSTANT_ROUNDING = 0.01
+# No field of a deck is wider than a card.
+_WIDEST = 80
 
 
 class Field(NamedTuple):
@@ -74,6 +77,35 @@ def percent(left: Any, right: Any) -> Any:
                 if isinstance(value, int | float):
                     _record(Field(f"%{spec}", int(width or 0), value, f"%{spec}" % value))
     return result
+
+
+def in_width(value: float, width: int) -> str:
+    """The most digits of `value` that fit in exactly `width` characters, with a decimal point."""
+    if isinstance(value, jinja2.Undefined | str) or not math.isfinite(value := float(value)):
+        raise ValueError(f"width() takes a finite number, not {value!r}")
+    if not isinstance(width, int) or not 0 < width <= _WIDEST:
+        raise ValueError(f"width() takes a whole number of characters up to {_WIDEST}")
+    exact = Decimal(repr(value + 0.0))
+    # Moving the point can save a digit of the exponent: .1235E-9 holds more than 1.23E-10.
+    lead = exact.adjusted()
+    powers = [0, lead, lead + 1, *range(lead - 1, lead - width, -1), -9, -99]
+    texts = [text for power in powers if (text := _fitted(exact, power, width))]
+    best = min(texts, key=lambda text: abs(Decimal(text) - exact), default="")
+    if not best or abs(Decimal(best) - exact) > abs(exact) / 2:
+        raise ValueError(f"{value:g} does not fit in {width} characters")
+    _record(Field(f"width({width})", width, value, best))
+    return best
+
+
+def _fitted(value: Decimal, power: int, width: int) -> str:
+    """The value with this exponent and as many decimals as fit; nothing if it cannot fit."""
+    exponent = f"E{power}" * bool(power)
+    for decimals in range(width - len(exponent) - 1, -1, -1):
+        digits = f"{value.scaleb(-power):.{decimals}f}" + "." * (not decimals)
+        text = re.sub(r"^(-?)0(?=\.\d)", r"\1", digits) + exponent
+        if len(text) <= width:
+            return text.rjust(width)
+    return ""
 
 
 def watching_braces(text: str, method: Callable[..., str]) -> Callable[..., str]:

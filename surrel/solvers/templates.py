@@ -26,6 +26,7 @@ def _whole_range(*limits: float) -> range:
     return safe_range(*map(int, limits))
 
 
+_FORMATS = r"format|['\"]\s*%[^}]|\|\s*width\s*\("
 _MATH = "sqrt exp log log10 sin cos tan asin acos atan atan2 hypot radians degrees floor ceil pi"
 _HELPERS: dict[str, object] = {
     **{name: getattr(math, name) for name in _MATH.split()},
@@ -80,7 +81,7 @@ class Template:
 
     @property
     def has_formats(self) -> bool:
-        return not self.is_plain and bool(re.search(r"format|['\"]\s*%[^}]", self.source))
+        return not self.is_plain and bool(re.search(_FORMATS, self.source))
 
     def placeholders(self, context: Context) -> list[str]:
         """The variables that the template uses; any other free name is an error."""
@@ -90,7 +91,10 @@ class Template:
             tree = dialect.parse(self.source)
             names = meta.find_undeclared_variables(tree)
             _refuse_traps(self.source, tree)
-        context.require(sorted(names - _HELPERS.keys()), f"{self.label}: the placeholder")
+        # Jinja2 counts a name as free if only some branches set it.
+        own = {node.name for node in tree.find_all(nodes.Name) if node.ctx == "store"}
+        own |= {node.name for node in tree.find_all(nodes.Macro)}
+        context.require(sorted(names - own - _HELPERS.keys()), f"{self.label}: the placeholder")
         return [name for name in context.variables if name in names]
 
     @contextlib.contextmanager

@@ -121,3 +121,33 @@ def test_a_value_near_zero_or_a_count_is_no_fault(formatted):
     text = '{{ "%9.3f %9.3f %d" % (x, x * cos(pi / 2), x / 5) }}'
     result = formatted(text, x=normal(0, 5)).run()
     assert result.pf == pytest.approx(0.004661, rel=0.05) and not result["warnings"]
+
+
+@given(st.floats(-1e30, 1e30).filter(lambda x: x == 0 or abs(x) > 1e-30), st.integers(8, 20))
+def test_width_is_exact_and_no_common_format_holds_more_digits(x, width):
+    text = Template("t", "{{ x | width(n) }}").render({"x": x, "n": width})
+    rivals = [f"{x:#.{digits}{kind}}" for digits in range(width) for kind in "ef"]
+    best = min(abs(float(each) - x) for each in rivals if len(each) <= width)
+    assert len(text) == width and "." in text and abs(float(text) - x) <= best + 1e-15 * abs(x)
+
+
+@pytest.mark.parametrize(
+    ("x", "text"),
+    [(7, "7.000000"), (210000.04, "210000.0"), (-0.12345678, "-.123457"), (7.8512e-9, "7.851E-9"),
+     (1.23456e-10, ".1235E-9"), (2.123456e11, "212.35E9"), (9999999.6, "10.000E6")],
+)  # fmt: skip
+def test_width_of_eight(x, text):
+    assert Template("t", "{{ x | width(8) }}").render({"x": x}) == text
+
+
+def test_a_width_that_rounds_the_scatter_away_is_refused():
+    with pytest.raises(InputError, match=r"width\(4\) writes"):
+        Template("t", "{{ x | width(4) }}").check_formats([{"x": 100.1}, {"x": 100.4}])
+
+
+def test_a_name_that_a_branch_sets_is_no_placeholder(study):
+    study.write(
+        "in", "{% if x > 0 %}{% set y = 2 * x %}{% else %}{% set y = 0 %}{% endif %}{{ y }}"
+    )
+    settings = {"command": ["{python}", "-c", "print(open('in').read())"], "templates": ["in"]}
+    assert study.run({"x": 2}, **settings, outputs={"z": {"column": 1}}).values == {"z": 4}
