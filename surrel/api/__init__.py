@@ -6,7 +6,7 @@ from surrel.analyses.interference import InterferenceAnswer
 from surrel.analyses.membership import MembershipAnswer
 from surrel.analyses.possibility import PossibilityAnswer
 from surrel.api.result import Result
-from surrel.api.solvers import Calculix, Command, External, Function, Reader
+from surrel.api.solvers import Calculix, Command, External, Function, Message, Reader
 from surrel.api.study import Study, load
 from surrel.api.tables import (
     Analysis,
@@ -54,7 +54,7 @@ __all__ = [
     "Analysis", "Answer", "Calculix", "Calibrate", "Command", "Constant", "Dependence", "Discrete",
     "EquivalentNormalAnswer", "Evidence", "Exponential", "External", "Failure", "Field", "Function",
     "FuzzyState", "Gamma", "Gaussian", "Gumbel", "InputError", "InterferenceAnswer", "Interval",
-    "Lognormal", "Measurements", "MembershipAnswer", "Normal", "Observation", "Optimize",
+    "Lognormal", "Measurements", "MembershipAnswer", "Message", "Normal", "Observation", "Optimize",
     "Parabolic", "PossibilityAnswer", "Queue", "Reader", "Report", "Result", "Run", "RunsNeeded",
     "Scipy", "SolverError", "Study", "SurrelError", "SurrogateOptions", "Table", "Target", "Time",
     "Tls", "Trapezoidal", "Triangular", "Uniform", "Variable", "Weibull", "load",

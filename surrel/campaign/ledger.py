@@ -15,7 +15,7 @@ from surrel.campaign.records import FAILED, GOOD, NOTE, PENDING, Point, Run, Run
 from surrel.solvers import Solver
 from surrel.solvers.base import Outcome
 
-_REASON_LENGTH = 400
+_REASON_LENGTH = 1200
 _MOST_NOTES = 5
 
 

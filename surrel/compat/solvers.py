@@ -1,8 +1,8 @@
-"""Which CalculiX values in a cache can be believed, if an earlier version of a reader gave them.
+"""Which values in a cache can be believed, if an earlier version of a reader gave them.
 
 A stored value is reused under the same signature. So a reading that may have been wrong gets a
-mark in its signature, and is then read again from its folder or run again. The marks that a deck
-gets must never change, or its stored runs would be lost.
+mark in its signature, and is then read again from its folder or run again. The marks that a
+study gets must never change, or its stored runs would be lost.
 """
 
 import contextlib
@@ -15,6 +15,7 @@ from surrel.solvers.calculix.mesh import Mesh
 from surrel.solvers.calculix.rigid import free_motions
 from surrel.solvers.calculix.targets import is_printed, resolve
 from surrel.solvers.invocation import Workload
+from surrel.solvers.measures import AXES
 from surrel.solvers.outputs import Reader
 from surrel.solvers.settings import SolverSettings
 
@@ -22,8 +23,15 @@ _ODD_TABLES = {"SELECTCYCLICSYMMETRYMODES", "COMPLEXFREQUENCY"}
 _ODD_BLOCKS = {"STEADYSTATEDYNAMICS", "HEATTRANSFER", "SENSITIVITY", *_ODD_TABLES}
 
 
+def file_marks(reader: Reader) -> str:
+    """The mark of a field whose components were taken by their place, though MED names them."""
+    in_med = bool(reader.field) and str(reader.file).lower().endswith(".med")
+    is_vector = reader.component is None or reader.part in (*AXES, "magnitude")
+    return " by name" * (in_med and not is_vector)
+
+
 class History:
-    """The signatures of one solver's readers."""
+    """The marks of the readers of one CalculiX deck."""
 
     def __init__(
         self, settings: SolverSettings, template: str, deck: Deck | None, workload: Workload
@@ -32,22 +40,23 @@ class History:
         readers = settings.readers
         collapses = any(each.read == "load-factor" for each in readers.values())
         unguarded = _had_unguarded_stage(settings, template, workload)
-        self._signatures: dict[str, str] = {}
+        self._marks: dict[str, str] = {}
         # For some outputs, the older signature whose values count once new runs bear them out.
         self.unconfirmed: dict[str, str] = {}
         for name, reader in readers.items():
             by_step = bool(reader.read) and not _had_right_block(reader, template, deck)
-            older = reader.signature + " by step" * by_step + " to collapse" * collapses
+            older = " by step" * by_step + " to collapse" * collapses
             rigid = _may_be_rigid(reader, deck)
             wrong = unguarded or rigid or _had_wrong_scale(reader, template, deck)
-            self._signatures[reader.signature] = older + " revised" * wrong
+            self._marks[reader.signature] = older + " revised" * wrong
             if reader.read == "buckling-factor" and not wrong:
                 self.unconfirmed[name] = reader.signature
             elif rigid and not unguarded:
-                self.unconfirmed[name] = older
+                self.unconfirmed[name] = reader.signature + older
 
-    def signature(self, reader: Reader) -> str:
-        return self._signatures[reader.signature]
+    def marks(self, reader: Reader) -> str:
+        """What follows the reader's own signature."""
+        return self._marks[reader.signature]
 
 
 def _had_unguarded_stage(settings: SolverSettings, template: str, workload: Workload) -> bool:

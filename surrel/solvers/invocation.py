@@ -128,10 +128,12 @@ def _rendered_name(written: str) -> str:
 
 def result_files(settings: SolverSettings) -> set[str]:
     """The names in a run's folder that only that run may write."""
-    read = {os.path.normpath(reader.file) for reader in settings.readers.values() if reader.file}
+    files = [reader.file for reader in settings.readers.values()]
+    files += [each.file for each in (settings.error, settings.finished) if each]
+    read = {os.path.normpath(name) for name in files if name}
     for name in read:
         if Path(name).is_absolute() or ".." in Path(name).parts:
-            raise InputError(f"solver.outputs: '{name}' is outside the run's folder, where "
+            raise InputError(f"solver: '{name}' is outside the run's folder, where "
                              "runs would overwrite each other; have it written there")  # fmt: skip
     return {"inputs.json", readers.RESULTS, STDOUT, STDERR, *read}
 

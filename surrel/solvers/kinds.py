@@ -12,7 +12,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, GetPydanticSchema
 from pydantic.json_schema import SkipJsonSchema
 
-from surrel.solvers.outputs import Reader
+from surrel.solvers.outputs import Message, Reader
 
 
 def _checked_as(written: Any) -> GetPydanticSchema:
@@ -77,6 +77,10 @@ class _Program(_Started):
     """Files with {{ placeholders }}, rendered into each run's folder."""
     prepare: Annotated[Sequence[str | Path] | None, _OPTIONAL_LIST] = None
     """A command that runs in each run's folder before the solver, such as a mesher."""
+    error: Message | None = None
+    """Text that fails a run, whatever the exit status. Its line is shown."""
+    finished: Message | None = None
+    """Text without which a run fails."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from surrel.schema import Table, keyword
+from surrel.schema import Table, fold, keyword
 from surrel.solvers.measures import AXES, INVARIANTS, PRINCIPAL, TENSOR
 
 _Limit = Annotated[float, Field(allow_inf_nan=True)]
@@ -44,7 +44,7 @@ class Reader(Table):
 
     # The order of these keys is part of `signature`, which caches store.
     file: str | None = None
-    """The file that `regex` or `field` reads, in the run's folder; "stdout" is what was printed."""
+    """The file that is read, in the run's folder; by default "stdout", what was printed."""
     regex: str | None = None
     """A regular expression whose one group is the number."""
     read: Quantity | None = None
@@ -68,6 +68,12 @@ class Reader(Table):
     """The nodal diameter of a frequency under cyclic symmetry; needed if there are several."""
     field: str | None = None
     """The name of a point or cell field in `file`, which meshio reads."""
+    table: str | None = None
+    """A regular expression for the heading of the printed table that has `column`."""
+    row: int | float | str | None = None
+    """The first cell of the row to read, such as a node's number; by default every row."""
+    column: Annotated[int, Field(ge=1)] | Annotated[str, Field(pattern=r"\S")] | None = None
+    """A column of a table of numbers in `file`, by its number from 1 or by its header."""
     valid: tuple[_Limit, _Limit] | None = None
     """A value outside [lo, hi] makes the run a failed one."""
 
@@ -77,7 +83,9 @@ class Reader(Table):
         written = str(self.component)
         if self.field:
             names = [*_VECTOR, *TENSOR, *INVARIANTS]
-            return written if written.isdigit() else keyword(written, names, "component")
+            # A name in capitals, such as VMIS, may be one that the file gives.
+            is_own = written.isupper() and fold(written) not in names
+            return written if written.isdigit() or is_own else keyword(written, names, "component")
         parts = _QUANTITIES[self.read][1] if self.read else ()
         if self.component is None:
             return parts[0] if parts else ""
@@ -103,11 +111,17 @@ class Reader(Table):
             what, allowed = "a regex reader", {"regex", "file", "reduce"}
             _check_regex(self.regex)
         elif self.field:
-            what, allowed = "a field reader", {"field", "file", "component", "reduce"}
+            what, allowed = "a field reader", {"field", "file", "component", "reduce", "time"}
             if not self.file:
                 raise ValueError("'field' needs 'file', the result file that holds it")
+        elif self.column is not None:
+            what, allowed = "a table reader", {"column", "file", "table", "row", "reduce"}
+            if self.table is not None:
+                _check_pattern(self.table, "'table'")
+        elif self.table is not None or self.row is not None:
+            raise ValueError("a table reader needs 'column', by its number from 1 or its header")
         else:
-            what, allowed = "an output without 'regex', 'field' or 'read'", set()
+            what, allowed = "an output without 'column', 'regex', 'field' or 'read'", set()
         if extra := sorted(self.model_dump(exclude_none=True).keys() - allowed - {"valid"}):
             raise ValueError(f"'{extra[0]}' does not apply to {what}; remove it")
         if self.valid and not self.valid[0] < self.valid[1]:
@@ -120,6 +134,25 @@ class Reader(Table):
         if self.component is not None:
             _ = self.part  # an unknown component is refused here, before any run
         return self
+
+
+class Message(Table):
+    """Text that a solver writes, for `error` and `finished`."""
+
+    file: str = "stdout"
+    """The file to search, in the run's folder; "stdout" is what was printed."""
+    regex: str
+    """A regular expression for the text."""
+
+    @model_validator(mode="after")
+    def _searchable(self) -> Self:
+        _check_pattern(self.regex, "'regex'")
+        return self
+
+
+def _check_pattern(regex: str, what: str) -> None:
+    if compiled(regex, what).search(""):
+        raise ValueError(f"{what} matches any text; give words that the solver writes")
 
 
 def compiled(regex: str, what: str) -> re.Pattern[str]:

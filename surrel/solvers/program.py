@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from surrel.compat.solvers import file_marks
 from surrel.errors import InputError
-from surrel.solvers import meshes, readers
+from surrel.solvers import meshes, readers, tables
 from surrel.solvers.base import (
     STDERR,
     STDOUT,
@@ -20,16 +21,26 @@ from surrel.solvers.base import (
 )
 from surrel.solvers.bundle import put
 from surrel.solvers.invocation import Command, Workload, result_files
+from surrel.solvers.messages import check_messages, error_in
 from surrel.solvers.outputs import Reader
 from surrel.solvers.settings import SolverSettings
 
 # Marks a folder whose program ended well, so that other readers may trust its files.
 FINISHED = ".finished"
-# By the key that chooses it: gives one number from a run's folder, or raises `RunFailed`.
-READERS: dict[str, Callable[[Reader, Path], float]] = {
+# Gives one number from a run's folder, or raises `RunFailed`. It adds its warnings to the list,
+# each as the rest of a sentence that starts with the output's name.
+Read = Callable[[Reader, Path, list[str]], float]
+_READERS: dict[str, Read] = {
     "field": meshes.read_field,
     "regex": readers.read_regex,
+    "column": tables.read_column,
 }
+
+
+def read_file(reader: Reader, folder: Path, notes: list[str]) -> float:
+    """Read with the kind of reader that the keys of `reader` choose."""
+    read = next(each for key, each in _READERS.items() if getattr(reader, key))
+    return read(reader, folder, notes)
 
 
 class ProgramSolver(Solver, ABC):
@@ -55,6 +66,12 @@ class ProgramSolver(Solver, ABC):
                 f"solver: '{name}' is copied into each run and also read as its result, so an "
                 "old value could pass for a new one; remove it from the files and templates"
             )
+
+    def signature(self, reader: Reader) -> str:
+        # A stored value says nothing of the solver's messages, so under new ones it is read again.
+        messages = {key: getattr(self.settings, key) for key in ("error", "finished")}
+        checks = [f" {key} {each.model_dump_json()}" for key, each in messages.items() if each]
+        return "".join([reader.signature, file_marks(reader), *checks])
 
     @property
     def written(self) -> tuple[str, ...]:
@@ -92,9 +109,13 @@ class ProgramSolver(Solver, ABC):
             put(folder, name, template.render(values).encode(template.encoding, errors="replace"))
             if name in self.bundle.executables:
                 (folder / name).chmod(0o755)
-        if self.first:
-            self.run_first(self.first, values, folder)
-        self.execute(values, folder)
+        try:
+            if self.first:
+                self.run_first(self.first, values, folder)
+            self.execute(values, folder)
+        except RunFailed as failure:
+            said = error_in(folder, self.settings.error) if self.settings.error else ""
+            raise RunFailed("; ".join(filter(None, [str(failure), said]))) from None
         (folder / FINISHED).touch()
         return [self._outcome(folder)]
 
@@ -112,16 +133,22 @@ class ProgramSolver(Solver, ABC):
     def execute(self, values: Mapping[str, float], folder: Path) -> None:
         """Run the program in its filled folder; raise RunFailed unless it ends well."""
 
-    def read(self, reader: Reader, folder: Path) -> float:
-        return next(read for key, read in READERS.items() if getattr(reader, key))(reader, folder)
-
     def read_all(self, folder: Path) -> tuple[Values, tuple[str, ...]]:
         """The outputs that have a reader, and the run's harmless warnings."""
-        own = {name: reader for name, reader in self.readers.items() if reader.signature}
-        return {name: self.read(reader, folder) for name, reader in own.items()}, ()
+        values, notes = self.read_each(folder, read_file)
+        return values, tuple(notes)
+
+    def read_each(self, folder: Path, read: Read) -> tuple[Values, list[str]]:
+        values, notes = {}, []
+        for name, reader in self.readers.items():
+            if reader.signature:
+                values[name] = read(reader, folder, own := list[str]())
+                notes += [f"The output {name} {note}." for note in own]
+        return values, notes
 
     def _outcome(self, folder: Path) -> Outcome:
         try:
+            doubts = check_messages(folder, self.settings.error, self.settings.finished)
             values, notes = self.read_all(folder)
             named = {} if len(values) == len(self.readers) else readers.read_json(folder)
         except RunFailed as failure:
@@ -134,7 +161,7 @@ class ProgramSolver(Solver, ABC):
             if isinstance(value, readers.Extreme) and not (outcome.reason or self.first)
             for index, member in enumerate(value.members)
         }
-        return replace(outcome, notes=notes, members=members)
+        return replace(outcome, notes=(*doubts, *notes), members=members)
 
 
 def preparation(settings: SolverSettings, context: Context, workload: Workload) -> Command | None:

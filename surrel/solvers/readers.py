@@ -15,10 +15,13 @@ from surrel.files.numbers import marks_in, parse_number, with_point
 from surrel.files.text import decode, read_bytes
 from surrel.solvers.base import STDOUT, RunFailed
 from surrel.solvers.bundle import MAX_BYTES
+from surrel.solvers.listing import nearest_lines, result_path
 from surrel.solvers.outputs import Reader
 
 RESULTS = "outputs.json"
 _MOST_MEMBERS = 64
+# A value that a reader passed over draws a warning if it is worse by this share.
+_WORSE = 0.01
 
 _REDUCTIONS: dict[str, Callable[[Array], float]] = {
     "absmax": lambda values: np.abs(values).max(),
@@ -58,11 +61,41 @@ def reduce(values: Sequence[float] | Array, how: str) -> float:
     )
 
 
-def result_text(folder: Path, name: str) -> str:
-    if not (folder / name).is_file():
-        raise RunFailed(f"the solver did not write {name}")
+def is_worse(other: float, value: float, how: str) -> bool:
+    """Whether `other` is clearly worse than `value`, when both were reduced in the way `how`."""
+    return badness(other, how) - badness(value, how) > _WORSE * abs(value)
+
+
+def badness(value: float, how: str) -> float:
+    """What grows as a value gets worse: itself as a maximum, its negative as a minimum."""
+    return {"max": value, "min": -value}.get(how, abs(value))
+
+
+def numbers(words: list[str]) -> Array:
+    """Numbers as C, Python or Fortran print them, also with decimal commas."""
     try:
-        return decode(read_bytes(folder / name, MAX_BYTES))
+        return np.fromiter(map(float, words), float, len(words))
+    except ValueError:
+        pass
+    try:
+        # One pass over the whole text is far quicker than the full parser on each word.
+        plain = "\n".join(words).replace("D", "E").split("\n")
+        return np.fromiter(map(float, plain), float, len(words))
+    except ValueError:
+        return np.array(_parsed(words))
+
+
+def _parsed(words: list[str]) -> list[float]:
+    decimal, grouping = marks_in(words)
+    try:
+        return [parse_number(with_point(word, decimal + ".", grouping)) for word in words]
+    except ValueError as error:
+        raise RunFailed(str(error)) from None
+
+
+def result_text(folder: Path, name: str) -> str:
+    try:
+        return decode(read_bytes(result_path(folder, name), MAX_BYTES))
     except InputError as error:
         raise RunFailed(str(error)) from None
 
@@ -74,24 +107,24 @@ def read_json(folder: Path) -> Any:
         raise RunFailed(f"{RESULTS} is not JSON: {error}") from None
 
 
-def read_regex(reader: Reader, folder: Path) -> float:
-    return match_regex(reader, result_text(folder, reader.file or STDOUT))
+def read_regex(reader: Reader, folder: Path, notes: list[str]) -> float:
+    return match_regex(reader, folder, result_text(folder, reader.file or STDOUT))
 
 
-def match_regex(reader: Reader, text: str) -> float:
+def match_regex(reader: Reader, folder: Path, text: str) -> float:
+    """The reader's value in `text`, which is that of its file in `folder`, or a part of it."""
     name = reader.file or STDOUT
     found = re.findall(reader.regex or "", text, re.MULTILINE)
     if not found:
-        raise RunFailed(f"nothing in {name} matches the regex '{reader.regex}'")
+        raise RunFailed(f"nothing in {name} matches the regex '{reader.regex}'; "
+                        f"{nearest_lines(folder / name, reader.regex or '')}")  # fmt: skip
     if reader.reduce is None and len(set(found)) > 1:
         raise RunFailed(
             f"the regex matches {len(found)} different values in {name}; narrow it, or choose "
             'one with reduce = "last", "first", "max", ...'
         )
     found = {"first": found[:1], "last": found[-1:]}.get(reader.reduce or "last", found)
-    decimal, grouping = marks_in(found)
     try:
-        values = [parse_number(with_point(word, decimal + ".", grouping)) for word in found]
-    except ValueError as error:
-        raise RunFailed(f"in {name}, {error}") from None
-    return reduce(values, reader.reduce or "last")
+        return reduce(_parsed(found), reader.reduce or "last")
+    except RunFailed as failure:
+        raise RunFailed(f"in {name}, {failure}") from None

@@ -127,6 +127,6 @@ class SolverSettings(_Keys):  # type: ignore[misc]
         for name, reader in self.readers.items():
             if reader.read and not self.calculix:
                 raise ValueError(f"outputs.{name}: 'read' is for 'calculix' only; remove it")
-            for key in ("regex", "field"):
+            for key in ("regex", "field", "column"):
                 if getattr(reader, key) and not (self.command or self.calculix):
                     raise ValueError(f"outputs.{name}: '{key}' does not apply to '{self.kind}'")

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import json
 import math
-import operator
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -24,7 +23,7 @@ from surrel.solvers.calculix.mesh import Mesh
 from surrel.solvers.calculix.targets import Target, passed_over, resolve
 from surrel.solvers.measures import measure
 from surrel.solvers.outputs import Reader
-from surrel.solvers.readers import reduce, result_text
+from surrel.solvers.readers import badness, is_worse, reduce, result_text
 
 # For each buckling step, the job to read and the scale of its load; null if it does not buckle.
 BUCKLING = "buckling.json"
@@ -34,10 +33,6 @@ EVERY_INCREMENT = f"{JOB}-all"
 _TIME_DIGITS = 2e-5
 # The .frd file rounds most times to six digits.
 _WRITTEN_TIME = 6e-6
-# A value that was passed over draws a warning if it is worse by this share.
-_WORSE = 0.01
-# What grows as a value gets worse, by its reduction; under any other, that is its size.
-_BADNESS: dict[str, Callable[[float], float]] = {"max": operator.pos, "min": operator.neg}
 
 
 class Row(NamedTuple):
@@ -201,13 +196,12 @@ class Results:
         for step in passed_over(self.deck, target):
             with contextlib.suppress(RunFailed):  # the step did not print the quantity
                 others += self._frames(replace(target, steps=[step]))
-        badness = _BADNESS.get(target.reader.reduction, abs)
-        found = []
+        how, found = target.reader.reduction, [(value, ends[0])]
         for frame in others:
             with contextlib.suppress(RunFailed):  # the set had no elements at that time
                 found.append((_reduced([frame], target), frame))
-        worst, frame = max(reversed(found), key=lambda p: badness(p[0]), default=(value, ends[0]))
-        if badness(worst) - badness(value) > _WORSE * abs(value):
+        worst, frame = max(reversed(found), key=lambda pair: badness(pair[0], how))
+        if is_worse(worst, value, how):
             is_end = not any(o.step == frame.step and o.time > frame.time for o in others + ends)
             when = f"{'frequency' if frame.harmonic else 'time'} {frame.time:g}"
             where = f"at the end of step {frame.step}" if is_end else f"at {when}"

@@ -27,7 +27,7 @@ from surrel.solvers.calculix.targets import requests as print_cards
 from surrel.solvers.fingerprint import digest, file_digest
 from surrel.solvers.invocation import Command, Workload, find_program, launch
 from surrel.solvers.outputs import Reader
-from surrel.solvers.program import ProgramSolver, preparation
+from surrel.solvers.program import ProgramSolver, preparation, read_file
 from surrel.solvers.settings import SolverSettings
 from surrel.system import which
 
@@ -77,7 +77,7 @@ class CalculixSolver(ProgramSolver):
         return f"CalculiX ({self.program.name})"
 
     def signature(self, reader: Reader) -> str:
-        return self.history.signature(reader)
+        return super().signature(reader) + self.history.marks(reader)
 
     def run_first(self, command: Command, values: Values, folder: Path) -> None:
         # The command finds the deck's files under the names that the deck gives them. What it
@@ -162,16 +162,19 @@ class CalculixSolver(ProgramSolver):
         log = self._log(folder)
         if log.fault and not (log.collapsed and self.collapses):
             raise RunFailed(f"CalculiX reported: {log.fault}")
-        results, values, notes = Results(folder, log.collapsed), {}, list[str]()
-        for name, reader in self.readers.items():
+        results = Results(folder, log.collapsed)
+
+        def read(reader: Reader, folder: Path, notes: list[str]) -> float:
             if reader.read:
-                values[name] = results.read(reader)
-                notes += [f"The output {name} {note}." for note in results.notes]
-            elif reader.regex and reader.file == f"{JOB}.dat":
+                value = results.read(reader)
+                notes += results.notes
+                return value
+            if reader.regex and reader.file == f"{JOB}.dat":
                 text = without_added(readers.result_text(folder, reader.file))
-                values[name] = readers.match_regex(reader, text)
-            else:
-                values[name] = self.read(reader, folder)
+                return readers.match_regex(reader, folder, text)
+            return read_file(reader, folder, notes)
+
+        values, notes = self.read_each(folder, read)
         notes += [f"CalculiX: {note}" for note in log.notes]
         return values, (*[_NO_COLLAPSE] * (self.collapses and not log.collapsed), *notes)
 

@@ -1,0 +1,198 @@
+"""The lines of a table that a solver printed: which are rows, and which cell is in a column."""
+
+import csv
+import functools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from surrel.solvers.base import RunFailed
+from surrel.solvers.listing import quoted
+
+# Also what solvers print in the place of a number, so that such a row fails the run.
+_NUMBER = re.compile(
+    r"[-+\u2212]?(?:\d+[.,]?\d*|[.,]\d+)(?:[EDQ][-+]?\d+|[-+]\d{3})?"
+    r"|[-+]?(?:NAN(?:\(\w*\))?|INF(?:INITY)?|1\.#\S+)|\*{3,}",
+    re.IGNORECASE,
+)
+_COMMENT = re.compile(r"\s*(?:[#!%$]|//)+")
+# A name in a printed header may stand so many characters beside its column.
+_BESIDE = 4
+Span = tuple[int, int]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def delimiter_of(line: str) -> str:
+    """The character between a row's cells; nothing if it is white space."""
+    for mark in ";|":
+        if mark in line:
+            return mark
+    if "\t" in line.strip() and not re.search(r"\d +[-+.\d]|,\t", line):
+        return "\t"
+    # Numbers with decimal commas may be set apart by spaces.
+    words = line.split()
+    spaced = len(words) > 1 and not any(word.endswith(",") for word in words)
+    return "," * ("," in line and not (spaced and all(map(is_number, words))))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if not delimiter:
+        return line.split()
+    line = line.strip("\n\f").strip(" |" if delimiter == "|" else "")
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_row(line: str, above: str = "", name: str = "") -> bool:
+    """Whether a line holds data. `above` is the text before it, and `name` a row that is sought."""
+    delimiter = delimiter_of(line)
+    cells = [cell for cell in split(line, delimiter) if cell]
+    numbers = [cell for cell in cells if is_number(cell)]
+    if not any(cell.strip("*") for cell in numbers) or is_comment(line):
+        return False
+    if len(numbers) == len(cells) or (cells[0] == name and not is_number(name)):
+        return True
+    if "=" in line or any(cell.endswith(":") for cell in cells):
+        return False
+    # Titles such as "SUBCASE 1" have whole numbers only.
+    measured = not all(cell.isdigit() for cell in numbers)
+    if len(split(_bare(above), delimiter)) == len(split(line, delimiter)):
+        return measured or bool(delimiter)
+    return measured and 2 * len(numbers) >= len(cells)
+
+
+def _bare(header: str) -> str:
+    """The header with spaces for the mark of a comment, so that its names keep their places."""
+    mark = _COMMENT.match(header)
+    return " " * mark.end() + header[mark.end() :] if mark else header
+
+
+def _spans(line: str) -> list[Span]:
+    return [word.span() for word in re.finditer(r"\S+", line)]
+
+
+def _gap(first: Span, second: Span) -> int:
+    """The characters between two spans; negative if they overlap."""
+    return max(first[0], second[0]) - min(first[1], second[1])
+
+
+@dataclass
+class Layout:
+    """The columns of a table, as its first row and the lines of text above that show them."""
+
+    first: str
+    head: Sequence[str]
+
+    def __post_init__(self) -> None:
+        self.delimiter = delimiter_of(self.first)
+        self.cells = split(self.first, self.delimiter)
+
+    @property
+    def alike(self) -> re.Pattern[str]:
+        """Matches a run of rows that `columns` can take apart at once."""
+        return _alike(self.delimiter, tuple(map(is_number, self.cells)))
+
+    def columns(self, rows: str, *indices: int) -> list[list[str]]:
+        """The cells at each index, of rows that `alike` has matched."""
+        cells = (rows.replace(self.delimiter, " ") if self.delimiter else rows).split()
+        return [cells[index :: len(self.cells)] for index in indices]
+
+    def holds(self, line: str) -> bool:
+        """Whether a line is one more row, and not a total or a maximum below numbered rows."""
+        cells = split(line, self.delimiter)
+        if not cells or (is_number(self.cells[0]) and cells[0] and not is_number(cells[0])):
+            return False
+        return is_row(line, self.first)
+
+    def cell(self, line: str, index: int, aligned: bool) -> str | None:
+        """A row's cell; None if it is left blank in an `aligned` table."""
+        cells = split(line, self.delimiter)
+        if len(cells) == len(self.cells) or (self.delimiter and index < len(cells) and aligned):
+            return cells[index]
+        if self.delimiter and index < len(cells) and line.endswith("\n"):
+            named = len(split(self.head[-1], self.delimiter)) if self.head else 0
+            if (
+                line.count(self.delimiter) == self.first.count(self.delimiter)
+                or len(cells) == named
+            ):
+                return cells[index]
+        if aligned and not self.delimiter and line.endswith("\n"):
+            column = _spans(self.first)[index]
+            under = [span for span in _spans(line) if _gap(span, column) < 0]
+            if not under:
+                return None
+            start, end = under[0]
+            if len(under) == 1 and (abs(start - column[0]) <= 1 or end == column[1]):
+                return line[start:end]
+        raise RunFailed(f"the row {quoted([line])} has {len(cells)} cells, but the first has "
+                        f"{len(self.cells)}; the file may be cut short")  # fmt: skip
+
+    def index(self, column: int | str) -> int:
+        """The place of a column, from its number or its name in the header."""
+        if isinstance(column, str):
+            for flags in (0, re.IGNORECASE):
+                for line in reversed(self.head):
+                    if (index := self._named(_bare(line), column.strip(), flags)) is not None:
+                        return index
+        if str(column).isdecimal() and 1 <= int(column) <= len(self.cells):
+            return int(column) - 1
+        header = f"under {quoted(self.head[-3:])}" if self.head else "and no header"
+        raise RunFailed(f"there is no column {column!r}; the table has {len(self.cells)} columns "
+                        f"{header}, and starts with {quoted([self.first])}")  # fmt: skip
+
+    def _named(self, line: str, name: str, flags: int) -> int | None:
+        pattern = re.compile(r"\s+".join(map(re.escape, name.split())), flags)
+        ways = [
+            split(line, self.delimiter or "\t"),
+            re.split(r"\s{2,}", line.strip()),
+            line.split(),
+        ]
+        for names in ways:
+            found = [index for index, each in enumerate(names) if pattern.fullmatch(each)]
+            if len(names) == len(self.cells) and len(found) == 1:
+                return found[0]
+        if self.delimiter:
+            # Empty cells at the end of the first row leave it shorter than the header.
+            found = [index for index, each in enumerate(ways[0]) if pattern.fullmatch(each)]
+            whole = line.count(self.delimiter) == self.first.count(self.delimiter)
+            if whole and len(found) == 1 and found[0] < len(self.cells):
+                return found[0]
+        else:
+            spans = re.finditer(rf"(?<!\S){pattern.pattern}(?!\S)", line, flags)
+            places = [self._under(each.span(), line) for each in spans]
+            if len(places) == 1 and places[0] is not None:
+                return places[0]
+            found = [0] * len(places)
+        if found:
+            raise RunFailed(f"it is not clear which column of {quoted([self.first])} is '{name}' "
+                            f"in {quoted([line])}; give the column's number")  # fmt: skip
+        return None
+
+    def _under(self, name: Span, header: str) -> int | None:
+        """The column that stands below a name, if no other name of the header is nearer to it."""
+        columns = _spans(self.first)
+        index = min(range(len(columns)), key=lambda each: _gap(columns[each], name))
+        gap = _gap(columns[index], name)
+        nearest = min(_gap(columns[index], word) for word in _spans(header))
+        return index if gap < 0 or nearest == gap <= _BESIDE else None
+
+
+@functools.lru_cache(maxsize=64)
+def _alike(delimiter: str, numeric: tuple[bool, ...]) -> re.Pattern[str]:
+    rest = rf'[^\s"{delimiter}]*+' if delimiter else r"\S*+"
+    between = rf" *+{re.escape(delimiter)} *+" if delimiter else r"[ \t]++"
+    cells = [r"[-+.]{0,2}+\d" + rest if each else rf'[^\s"#{delimiter}]{rest}' for each in numeric]
+    return re.compile(rf"(?:[ \t]*+{between.join(cells)}[ \t]*+\n)++", re.ASCII)
