@@ -87,3 +87,36 @@ def length(x):
         runs = campaign.evaluate(np.array([[1.0], [0.0], [2.0]]))
     assert runs.failed.tolist() == [False, True, False]
     assert "Python process exited" in runs.reasons[1]
+
+
+@pytest.mark.needs("mystran")
+def test_mast_against_beam_theory_and_a_fatal_error(run):
+    runs = run("mast-nastran", F=1234.5678, E=[2.1e5, -1], d=70)
+    assert runs.outputs[0, 0] == pytest.approx(
+        1234.5678 * 2000**3 / (3 * 2.1e5 * np.pi * 70**4 / 64), rel=2e-6
+    )
+    assert "*ERROR" in runs.reasons[1]
+
+
+@pytest.mark.long
+@pytest.mark.needs("run_aster")
+def test_tube_against_lame(run):
+    hoop = run("tube-aster", p=40, r=100, t=40).outputs.item()
+    assert hoop == pytest.approx(40 * (140**2 + 100**2) / (140**2 - 100**2), rel=1e-4)
+
+
+@pytest.mark.long
+@pytest.mark.needs("KratosMultiphysics")
+def test_joist_against_beam_theory(run):
+    sag = run("joist-kratos", F=4000, E=11000, h=220).outputs.item()
+    assert sag == pytest.approx(4000 * 4000**3 / (4 * 11000 * 80 * 220**3), rel=1e-6)
+
+
+@pytest.mark.needs("openseespy")
+def test_tank_against_the_swing_after_half_a_sine_wave(run):
+    stiffness = 3 * 2.1e5 * 2.5e8 / 6000**3
+    ratio = 2 * np.pi * np.sqrt(10 / stiffness) / 0.1
+    swing = 5e4 / stiffness * ratio * np.cos(np.pi / ratio) / (ratio**2 / 4 - 1)
+    assert run("tank-opensees", force=5e4, mass=10, E=2.1e5).outputs.item() == pytest.approx(
+        swing, rel=2e-4
+    )

@@ -11,7 +11,8 @@ from scipy.stats import norm
 import surrel
 from surrel.study.shipped import copy_shipped, shipped_titles
 
-LONG = ("corroded", "-sweep", "-sizing", "truss", "lu-yue-str", "calculix-fuzzy-state")
+LONG = ("corroded", "-sweep", "-sizing", "truss", "lu-yue-str", "calculix-fuzzy-state",
+        "aster", "kratos")  # fmt: skip
 NEEDS = {
     "calculix": "ccx",
     "girder": "ccx",
@@ -19,6 +20,9 @@ NEEDS = {
     "opensees": "openseespy",
     "skfem": "skfem",
     "gmsh": "gmsh",
+    "nastran": "mystran",
+    "aster": "run_aster",
+    "kratos": "KratosMultiphysics",
 }
 
 
