@@ -91,7 +91,7 @@ def length(x):
 
 @pytest.mark.needs("mystran")
 def test_mast_against_beam_theory_and_a_fatal_error(run):
-    runs = run("mast-nastran", F=1234.5678, E=[2.1e5, -1], d=70)
+    runs = run("mast-nastran", F=1234.5678, E=2.1e5, d=[70, 0])
     assert runs.outputs[0, 0] == pytest.approx(
         1234.5678 * 2000**3 / (3 * 2.1e5 * np.pi * 70**4 / 64), rel=2e-6
     )
