@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 from scipy.special import ndtri
 
+from surrel.budget import Error
 from surrel.checks import Check, all_passed, complaints, merged
 from surrel.search.audit import PROVEN, SEARCHED
 from surrel.words import number
@@ -78,6 +79,30 @@ class Figure(NamedTuple):
 
 
 @dataclass(frozen=True)
+class ErrorPart:
+    """One source's part of the interval: alone, it would reach from lo to hi times the figure."""
+
+    source: str
+    lo: float
+    hi: float
+
+    def __str__(self) -> str:
+        down, up = (f"{100 * share:.{share < 0.1:d}f}%" for share in (1 - self.lo, self.hi - 1))
+        if self.hi >= 10:
+            up = f"a factor of {self.hi:.2g}"
+        return f"{self.source} " + (f"±{up}" if down == up else f"−{down} to +{up}")
+
+
+def error_parts(value: float | None, errors: Iterable[Error]) -> list[ErrorPart]:
+    """The budget as factors on `value`; nothing if that is 0."""
+    return [
+        ErrorPart(source, float(max(1 - below / value, 0)), float(min(value + above, 1) / value))
+        for source, below, above in errors
+        if value
+    ]
+
+
+@dataclass(frozen=True)
 class Measured:
     """pf or, under a model that has none, the possibility of failure."""
 
@@ -136,7 +161,9 @@ class Answer(Checked):
     pf: float | None = None
     """The failure probability; only an upper bound if `pf_is_bound`."""
     pf_interval: tuple[float, float] | None = None
-    """At 95%, for the errors of sampling, of the surrogate and of failed runs."""
+    """At 95%, for all the `errors` together."""
+    errors: list[ErrorPart] = field(default_factory=list)
+    """Each source's part of the interval."""
     beta: float | None = None
     """The reliability index, -Φ⁻¹(pf)."""
     pf_is_bound: bool | None = None
@@ -202,6 +229,9 @@ class Answer(Checked):
 
     def details(self) -> Iterator[str]:
         """Further lines below it."""
+        parts = [each for each in self.errors if each.hi - each.lo >= 1e-3]
+        if len(parts) > 1 and not self.stopped_early:
+            yield f"errors: {', '.join(map(str, parts))}"
         if self.worst_case:
             yield f"worst case: {self.worst_case}"
         if self.stopped_early:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from surrel.analyses.answers import Posterior
+from surrel.budget import SAMPLING, Error
 from surrel.checks import Check
-from surrel.estimators.event import FAILURE_FOUND, Z95, Estimate, no_failure
+from surrel.estimators.event import FAILURE_FOUND, Z95, Estimate
 from surrel.estimators.proposal import bounded_size, quick_probability, uniforms
 from surrel.events.failure import Failure
 from surrel.events.lifetime import Lives
@@ -56,22 +57,14 @@ def probability(
         detail = "No outcome was found that agrees with the observations; check them."
         failed = [Check(OBSERVATIONS, False, detail)] * found.converged
         return replace(found, pf=None, interval=(0.0, 1.0), is_bound=False).checked(*failed)
-    low, high = evidence.interval
-    return scaled(found, 1 / evidence.pf, evidence.pf / high, evidence.pf / max(low, 1e-300))
+    return found.multiplied(evidence, -1)
 
 
 def scaled(estimate: Estimate, factor: float, low: float = 1.0, high: float = 1.0) -> Estimate:
     """Times a factor that has an independent error: from `low` to `high` times itself."""
     found = estimate.times(factor)
-    if not (pf := found.pf):
-        return found
-    if found.is_bound:
-        bound = no_failure(found.method, pf * high, found.samples or 0)
-        rest = [each for each in found.checks if each.name != FAILURE_FOUND]
-        return replace(found, pf=bound.pf, interval=bound.interval, checks=(*bound.checks, *rest))
-    ends = np.array([np.array(found.interval) / pf, [min(low, 1), max(high, 1)]])
-    down, up = np.hypot(*np.log(np.clip(ends, 1e-100, 1e100)))
-    return replace(found, interval=(float(pf * np.exp(-down)), min(float(pf * np.exp(up)), 1.0)))
+    pf = found.pf or 0.0
+    return found.widened(Error(SAMPLING, pf * (1 - low), pf * (high - 1)))
 
 
 def _over_life(

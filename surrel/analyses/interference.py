@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surrel.analyses import sensitivities
-from surrel.analyses.answers import Answer, Figure, interval_phrase, worst_case
+from surrel.analyses.answers import Answer, Figure, error_parts, interval_phrase, worst_case
 from surrel.analyses.model import OTHERWISE, Model, Question, part_checks
+from surrel.budget import SAMPLING, Error, by_source, interval
 from surrel.errors import InputError
 from surrel.events.margin import objective
 from surrel.events.problem import Problem
@@ -78,11 +79,18 @@ class Interference(Model):
             worst_case=worst_case([upper.worst_case, lower.worst_case]),
         ).checked(*upper.checks, *part_checks(lower.checks))
         if upper.pf is not None and lower.pf is not None:
-            (least, most), (low, high) = upper.interval, lower.interval
+            overlap = max(upper.pf - (0 if lower.is_bound else lower.pf), 0.0)
+            # The second probability is subtracted, so its errors change sides.
+            taken = [Error(each.source, each.above, each.below) for each in lower.error_budget]
+            if lower.is_bound:
+                taken = [Error(SAMPLING, lower.pf, 0.0)]
+            errors = by_source([*upper.error_budget, *taken])
+            least, most = interval(overlap, errors)
             found = replace(
                 found,
-                reliability=min(1 - upper.pf + (0 if lower.is_bound else lower.pf), 1.0),
-                reliability_interval=(max(1 - most + low, 0.0), min(1 - least + high, 1.0)),
+                reliability=1 - overlap,
+                reliability_interval=(1 - most, 1 - least),
+                errors=error_parts(overlap, errors),
             )
         if not oracle.thorough:
             return found

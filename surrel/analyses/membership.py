@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from surrel.analyses import sensitivities
-from surrel.analyses.answers import Answer, Figure, worst_case
+from surrel.analyses.answers import Answer, Figure, error_parts, worst_case
 from surrel.analyses.fixed_values import CutEnds, cut_ends
 from surrel.analyses.model import Model, Question, part_checks
 from surrel.errors import InputError
@@ -112,6 +112,7 @@ class Membership(Model):
             notes=(*notes, *[_NO_FAILURE] * any(each.is_bound for each in estimates)),
             worst_case=worst_case(each.worst_case for each in estimates),
             runs_forecast=max(each.runs_forecast or 0 for each in estimates) or None,
+            errors=error_parts(estimates[0].pf, estimates[0].error_budget),
             cuts=rows,
             cuts_interval=bands,
         ).checked(*estimates[0].checks, *(c for e in estimates for c in part_checks(e.checks)))

@@ -9,6 +9,7 @@ from typing import ClassVar
 from surrel.analyses import conditions
 from surrel.analyses.answers import Answer
 from surrel.analyses.shoulders import refuse_plain_shoulders
+from surrel.budget import FAILED_RUNS, UNDEFINED_G, Error
 from surrel.checks import Check
 from surrel.errors import InputError
 from surrel.estimators.event import FAILURE_FOUND, Estimate, Estimator, Options
@@ -68,8 +69,9 @@ class Question:
         found = self.oracle.probability(problem, reduction, self.estimator, options, floor)
         if not found.undefined or self.oracle.failed_runs_fail:
             return replace(found, undefined=0.0)
-        low, high = found.interval
-        high = min(high + found.undefined, 1.0) if found.plane else high
+        # Sampling counts these outcomes as failures, while a plane knows nothing of them.
+        source = FAILED_RUNS if self.oracle.responses().expensive else UNDEFINED_G
+        found = found.widened(Error(source, found.undefined, found.undefined * bool(found.plane)))
         detail = (
             f"g is undefined (NaN) with a probability of {found.undefined:.2g}, which is not "
             "counted as safe; truncate the variables, or guard the formula."
@@ -77,7 +79,6 @@ class Question:
         small = bool(found.undefined <= _UNDEFINED_SHARE * (found.pf or 0))
         return replace(
             found,
-            interval=(max(low - found.undefined, 0.0), high),
             checks=(*found.checks, Check(DEFINED, small, detail)),
             notes=(*found.notes, *[detail] * small),
         )

@@ -6,12 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surrel.analyses.answers import Answer, Figure, Mode, Sensitivities, interval_phrase
+from surrel.analyses.answers import (
+    Answer,
+    Figure,
+    Mode,
+    Sensitivities,
+    error_parts,
+    interval_phrase,
+)
 from surrel.analyses.cuts import Cuts
 from surrel.analyses.model import DEFINED, OTHERWISE, Model, Question, Slack
 from surrel.analyses.probability import slack_scale
 from surrel.analyses.sensitivities import if_known
 from surrel.arrays import Array
+from surrel.budget import SURROGATE, Error, by_source
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError
 from surrel.events.problem import Problem
@@ -126,10 +134,12 @@ class Possibility(Model):
         if undefined or (possibility and _undefined_at(cuts, possibility, oracle)):
             detail = "g is undefined (NaN) in part of the cuts, which is not counted as safe."
             checks += (Check(DEFINED, False, detail),)
+        band = Error(SURROGATE, possibility - low, high - possibility)
         found = PossibilityAnswer(
             worst_case=kind,
             possibility=possibility,
             possibility_interval=(min(low, possibility), max(high, possibility)),
+            errors=error_parts(possibility, by_source([band] * bool(check.interval))),
             possibility_min=least,
             necessity_safe=1 - possibility,
         ).checked(*checks)

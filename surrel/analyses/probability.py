@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from surrel.analyses import conditions, sensitivities
-from surrel.analyses.answers import Answer, beta
+from surrel.analyses.answers import Answer, beta, error_parts
 from surrel.analyses.design_point import with_design_point
 from surrel.analyses.model import Model, Question, Slack
 from surrel.arrays import Array
@@ -147,6 +147,7 @@ def answer_of(estimate: Estimate) -> Answer:
         notes=estimate.notes,
         pf=estimate.pf,
         pf_interval=estimate.interval,
+        errors=error_parts(estimate.pf, estimate.error_budget),
         beta=beta(estimate.pf),
         pf_is_bound=estimate.is_bound or None,
         worst_case=estimate.worst_case,

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from surrel import budget
 from surrel.arrays import Array
+from surrel.budget import Error
 from surrel.checks import Check, all_passed, complaints, merged
 from surrel.errors import InputError
 
@@ -118,6 +120,38 @@ class Estimate:
     """About how many solver runs a surrogate that is doubted would need in all."""
     pf_noise_free: float | None = None
     """Without the scatter of a noisy solver."""
+    errors: tuple[Error, ...] = ()
+    """Each source's part of the interval. Leave it empty if sampling is the only source."""
+
+    @property
+    def error_budget(self) -> tuple[Error, ...]:
+        """`errors`, or else the interval as the error of sampling."""
+        (lower, upper), pf = self.interval, self.pf
+        if self.errors or pf is None or lower == upper:
+            return self.errors
+        return (Error(budget.SAMPLING, pf - lower, upper - pf),)
+
+    def widened(self, *errors: Error) -> "Estimate":
+        """A copy with these errors in its budget and its interval. A bound on pf rises by them."""
+        if self.pf is None:
+            return self
+        if self.is_bound:
+            bound = no_failure(self.method, self.pf + sum(each.above for each in errors), 0)
+            checks = merged([*bound.checks, *self.checks])
+            return replace(self, pf=bound.pf, interval=bound.interval, checks=checks)
+        every = budget.by_source([*self.error_budget, *errors])
+        return replace(self, interval=budget.interval(self.pf, every), errors=every)
+
+    def multiplied(self, other: "Estimate", power: int = 1) -> "Estimate":
+        """This estimate times an independent one, or over it if `power` is -1, with both errors."""
+        assert other.pf
+        found = self.times(other.pf**power)
+        pf, errors = found.pf or 0.0, []
+        for source, below, above in other.error_budget:
+            ends = max(1 - below / other.pf, 1e-12), 1 + above / other.pf
+            low, high = sorted(end**power for end in ends)
+            errors.append(Error(source, pf * (1 - low), pf * (high - 1)))
+        return found.widened(*errors)
 
     def times(self, factor: float) -> "Estimate":
         """A copy whose probabilities are multiplied by `factor`."""
@@ -125,7 +159,15 @@ class Estimate:
             return self
         pf, low, high = (min(factor * each, 1.0) for each in (self.pf, *self.interval))
         sampled = self.pf_sampled and min(factor * self.pf_sampled, 1.0)
-        return replace(self, pf=pf, interval=(low, high), pf_sampled=sampled)
+        return replace(
+            self,
+            pf=pf,
+            interval=(low, high),
+            pf_sampled=sampled,
+            errors=tuple(each.times(factor) for each in self.errors),
+            undefined=factor * self.undefined,
+            pf_noise_free=self.pf_noise_free and min(factor * self.pf_noise_free, 1.0),
+        )
 
     @property
     def converged(self) -> bool:

@@ -3,12 +3,11 @@
 import math
 from typing import NamedTuple
 
+from surrel.budget import half_width
 from surrel.refinement.audit import LEAST_RUNS, Audit, audit, audited_outputs, is_rough
 from surrel.refinement.sample import WeightedSample
 from surrel.surrogates.domain import Domain
 
-# One side of the band may be this much wider than the tolerance, if the other is narrower.
-_LOPSIDED = 1.4
 # A mode that holds this share of pf, over the number of audit runs, may have escaped them all.
 _UNSEEN = 2.5
 # Audit runs lie where failure is foreseen, so they miss what fails elsewhere. On outputs with many
@@ -107,9 +106,7 @@ class PfBand(NamedTuple):
 
     def half_width(self, pf: float | None = None) -> float:
         """Around its own pf or another, as the tolerance measures it."""
-        pf = self.pf if pf is None else pf
-        lower, upper = min(self.lower, pf), max(self.upper, pf)
-        return max((upper - lower) / 2, (upper - pf) / _LOPSIDED, (pf - lower) / _LOPSIDED)
+        return half_width(self.pf if pf is None else pf, self.lower, self.upper)
 
 
 def pf_band(sample: WeightedSample, domain: Domain, allowed: float) -> PfBand:

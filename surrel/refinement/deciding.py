@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from surrel.budget import SURROGATE, Error
 from surrel.estimators.event import Estimate, Estimator, Options, no_failure
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
@@ -59,7 +60,9 @@ class DecidingOracle(SurrogateOracle):
             checks = self._search(problem, domain, level) + self._witness(sample, domain, level)
             upper += _UNSEEN * level
         upper = min(float(upper), 1.0)
-        found = Estimate(method.name, pf, (float(lower), upper))
+        found = Estimate(method.name, pf, (pf, pf)).widened(
+            Error(SURROGATE, pf - lower, upper - pf)
+        )
         if pf < NEGLIGIBLE:
             found = no_failure(method.name, upper, len(sample.u))
         return doubted(replace(found, worst_case="searched" if sample.box.cuts else None), checks)

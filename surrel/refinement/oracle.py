@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel.arrays import Array, Numeric
+from surrel.budget import SEARCH, Error
 from surrel.campaign import Campaign
 from surrel.checks import Check
 from surrel.estimators import estimate
-from surrel.estimators.event import Estimate, Estimator, Options, no_failure
+from surrel.estimators.event import Estimate, Estimator, Options
 from surrel.estimators.proposal import NEGLIGIBLE
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
@@ -127,13 +128,11 @@ def estimated(margin: Margin, method: Estimator, options: Options, floor: float 
         return _estimated_on_solver(margin, modes, method, options)
     audit, *_ = (each.audit(options.seed) for each in [margin, *modes])
     found = estimate(method, margin.event(modes), options)
-    low, high = found.interval
-    if found.is_bound:
-        found = no_failure(found.method, high + audit.doubt + audit.pf, found.samples or 0)
-    elif margin.reduction.sense > 0:
-        found = replace(found, interval=(low, min(high + audit.doubt, 1.0)))
-    else:
-        found = replace(found, interval=(max(low - audit.doubt, 0.0), high))
+    # A search that misses the worst point lowers pf, and one that misses the best point raises it.
+    missed = (0.0, audit.doubt) if margin.reduction.sense > 0 else (audit.doubt, 0.0)
+    found = found.widened(
+        Error(SEARCH, *((0.0, audit.doubt + audit.pf) if found.is_bound else missed))
+    )
     check = audit.check(max(floor, NEGLIGIBLE))
     return replace(found, worst_case=audit.worst_case, checks=(*found.checks, check))
 

@@ -112,6 +112,13 @@ class WeightedSample:
         """The probability that stays undecided because the solver fails there."""
         return self.mass(self.undecided & (self.runnable <= -1)) * (not self.fitted.fails)
 
+    def unknown(self) -> Array:
+        """How far pf could fall and rise if the outputs were exact wherever the solver works."""
+        if not self.fitted.region or self.fitted.fails:
+            return np.zeros(2)
+        low, high = self.edges(CANCELLING, self.problem.outputs)
+        return np.array([self.pf - self.mass(high < 0), self.mass(low < 0) - self.pf])
+
     @cached_property
     def ordinary(self) -> Array:
         """The samples from the first safe margin on that holds far more than pf all by itself.

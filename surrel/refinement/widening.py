@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surrel.arrays import Array
+from surrel.budget import FAILED_RUNS, STAND_IN, SURROGATE, Error
 from surrel.checks import Check, all_passed
-from surrel.estimators.event import Estimate, Estimator, Options, no_failure
+from surrel.estimators.event import Estimate, Estimator, Options
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
@@ -33,20 +34,23 @@ def widened(
     if (value := estimate.pf) is None:
         return estimate
     if estimate.is_bound:
-        bound = no_failure(estimate.method, value + band.upper, estimate.samples or 0)
-        return replace(bound.checked(*estimate.checks[1:]), worst_case=estimate.worst_case)
+        return estimate.widened(Error(SURROGATE, 0.0, band.upper))
     ratio = value / pf if pf and band.upper < 3 * pf else 1.0
+    gaps = ratio * np.array([band.pf - band.lower, band.upper - band.pf])
+    unknown = np.minimum(ratio * sample.unknown(), gaps)
     least = _LEAST_ERROR * tolerance * min(value, 1 - value)
-    down, up = (max(ratio * gap, least) for gap in (band.pf - band.lower, band.upper - band.pf))
-    # The interval of a stand-in holds the kriging's as well.
-    ends = value, value + ratio * (band.pf - pf)
-    lower = min(ends) - np.hypot(down, value - estimate.interval[0])
-    upper = max(ends) + np.hypot(up, estimate.interval[1] - value)
-    if abs(pf - band.pf) > 2 * tolerance * band.upper:
-        # A stand-in this far off fails elsewhere, so the sample's own noise no longer cancels.
-        noise = 2 * np.linalg.norm(sample.weights[sample.low < 0])
-        lower, upper = min(lower, band.lower - noise), max(upper, band.upper + noise)
-    return replace(estimate, interval=(max(float(lower), 0.0), min(float(upper), 1.0)))
+    errors = [Error(SURROGATE, *np.maximum(gaps - unknown, least))]
+    if unknown.any():
+        errors.append(Error(FAILED_RUNS, *unknown))
+    if abs(offset := ratio * (band.pf - pf)) > 1e-9 * value:
+        # The interval of a stand-in holds the kriging's as well.
+        apart = [-offset, offset]
+        if abs(pf - band.pf) > 2 * tolerance * band.upper:
+            # A stand-in this far off fails elsewhere, so the sample's own noise no longer cancels.
+            noise = 2 * np.linalg.norm(sample.weights[sample.low < 0])
+            apart = [max(-offset, value - band.pf + noise), max(offset, band.pf + noise - value)]
+        errors.append(Error(STAND_IN, *apart))
+    return estimate.widened(*errors)
 
 
 def at_means(
@@ -71,5 +75,5 @@ def at_means(
     allowed = oracle.tolerance * max(best.pf, NEGLIGIBLE)
     excess = (upper - lower) / 2 / allowed * errors / (errors.max() or 1.0)
     doubts = oracle.check_points(problem, points, excess, abs(estimate.pf - best.pf) / allowed, [0])
-    interval = min(lower, estimate.pf), max(upper, estimate.pf)
-    return doubted(replace(estimate, interval=interval), doubts)
+    band = Error(SURROGATE, estimate.pf - lower, upper - estimate.pf)
+    return doubted(estimate.widened(band), doubts)

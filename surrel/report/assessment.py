@@ -89,6 +89,16 @@ def design_point(findings: Findings) -> tuple[Table, str]:
     return without_empty_columns(head, rows), f"{said}. {case.note}".strip()
 
 
+def error_budget(result: Outcome) -> Table:
+    """Where each analysis's interval comes from."""
+    rows = [
+        [name, part.source, f"{part.lo:.3f}", number(part.hi, 4)]
+        for name, answer in shown_case(result).analyses.items()
+        for part in answer.errors
+    ]
+    return Table(["Analysis", "Source of error", "Least factor", "Greatest factor"], rows)
+
+
 def posterior(result: Outcome) -> Table:
     rows = [
         [name, each, *map(number, (found.prior_mean, found.prior_std, found.mean, found.std))]

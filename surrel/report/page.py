@@ -25,6 +25,7 @@ def page(findings: Findings) -> str:
         inputs=tables.inputs(findings),
         question=list(tables.question(findings.plan)),
         checks=tables.checks(result),
+        errors=assessment.error_budget(result),
         modes=tables.modes(result),
         heading=assessment.heading(findings),
         signers=findings.plan.spec.report,
