@@ -8,7 +8,7 @@ SAMPLING, SEARCH, SURROGATE = "sampling", "search", "surrogate"
 FAILED_RUNS, UNDEFINED_G, STAND_IN = "failed runs", "undefined g", "surrogate's fit"
 # These errors are random and independent of each other, so they add as squares. Every other source
 # is an allowance for what may have been missed, and is added in full.
-_RANDOM = (SAMPLING, SURROGATE)
+RANDOM = (SAMPLING, SURROGATE)
 # One side of an interval may be this much wider than was asked, if the other side is narrower.
 _LOPSIDED = 1.4
 
@@ -30,7 +30,7 @@ def by_source(errors: Iterable[Error]) -> tuple[Error, ...]:
     for source, below, above in errors:
         _, *before = found.get(source, Error(source, 0.0, 0.0))
         sides = zip(before, (max(below, 0.0), max(above, 0.0)), strict=True)
-        found[source] = Error(source, *(hypot(*e) if source in _RANDOM else sum(e) for e in sides))
+        found[source] = Error(source, *(hypot(*e) if source in RANDOM else sum(e) for e in sides))
     return tuple(found.values())
 
 
@@ -42,7 +42,7 @@ def interval(pf: float, errors: Iterable[Error]) -> tuple[float, float]:
     """
     random, allowances = list[Error](), list[Error]()
     for each in errors:
-        (random if each.source in _RANDOM else allowances).append(each)
+        (random if each.source in RANDOM else allowances).append(each)
     below = hypot(*(each.below for each in random)) + sum(each.below for each in allowances)
     above = hypot(*(each.above for each in random)) + sum(each.above for each in allowances)
     return float(max(pf - below, 0.0)), float(min(pf + above, 1.0))

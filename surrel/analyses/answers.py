@@ -78,6 +78,15 @@ class Figure(NamedTuple):
     upper: float | None
 
 
+class Precision(NamedTuple):
+    """A figure and its interval. Below `floor`, it needs no relative accuracy."""
+
+    value: float
+    lower: float
+    upper: float
+    floor: float = 0.0
+
+
 @dataclass(frozen=True)
 class ErrorPart:
     """One source's part of the interval: alone, it would reach from lo to hi times the figure."""
@@ -213,6 +222,13 @@ class Answer(Checked):
     def span(self) -> tuple[float | None, float | None]:
         """The interval that a verdict rests on."""
         return self.figure()[2:]
+
+    def precision(self) -> list[Precision]:
+        """The figures whose intervals must be as narrow as the study asks."""
+        _, value, lower, upper = self.figure()
+        if value is None or lower is None or upper is None or self.pf_is_bound:
+            return []
+        return [Precision(value, lower, upper)]
 
     def headline(self) -> str:
         """The answer in a few words."""

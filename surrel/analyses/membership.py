@@ -1,11 +1,11 @@
 """pf as a fuzzy number: its least and greatest value over each α-cut."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 from surrel.analyses import sensitivities
-from surrel.analyses.answers import Answer, Figure, error_parts, worst_case
+from surrel.analyses.answers import Answer, Figure, Precision, error_parts, worst_case
 from surrel.analyses.fixed_values import CutEnds, cut_ends
 from surrel.analyses.model import Model, Question, part_checks
 from surrel.errors import InputError
@@ -35,6 +35,10 @@ class MembershipAnswer(Answer):
     """Rows of α, and the least and the greatest pf at that level."""
     cuts_interval: list[Row]
     """The same, widened by the error of each end."""
+    ends: tuple[Precision, ...] = field(default=(), repr=False)
+
+    def precision(self) -> list[Precision]:
+        return list(self.ends)
 
     def figure(self) -> Figure:
         level, lower, upper = self.cuts[0]
@@ -115,6 +119,9 @@ class Membership(Model):
             errors=error_parts(estimates[0].pf, estimates[0].error_budget),
             cuts=rows,
             cuts_interval=bands,
+            ends=tuple(
+                Precision(e.pf, *e.interval, floor) for e in estimates if e.pf and not e.is_bound
+            ),
         ).checked(*estimates[0].checks, *(c for e in estimates for c in part_checks(e.checks)))
         return _with_sensitivities(found, question, estimates[0]) if oracle.thorough else found
 

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
 from surrel.analyses import conditions
 from surrel.analyses.answers import Answer
+from surrel.analyses.gate import Demand
 from surrel.analyses.shoulders import refuse_plain_shoulders
 from surrel.budget import FAILED_RUNS, UNDEFINED_G, Error
 from surrel.checks import Check
@@ -46,6 +47,8 @@ class Question:
     """A probability below this needs no relative accuracy."""
     brief: bool = False
     """True if only the figure is wanted, without sensitivities and the like."""
+    demand: Demand = field(default_factory=Demand)
+    """How narrow the interval must be, and the target."""
 
     @property
     def in_full(self) -> bool:
@@ -64,8 +67,6 @@ class Question:
         if floor and problem.is_part:
             floor *= likelihood(self.problem, reduction, self.oracle.responses(), self.options.seed)
         options = self.options
-        if not problem.is_plain:  # such an event is sampled less efficiently
-            options = replace(options, cov=max(options.cov, options.enough))
         found = self.oracle.probability(problem, reduction, self.estimator, options, floor)
         if not found.undefined or self.oracle.failed_runs_fail:
             return replace(found, undefined=0.0)

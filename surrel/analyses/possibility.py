@@ -10,6 +10,7 @@ from surrel.analyses.answers import (
     Answer,
     Figure,
     Mode,
+    Precision,
     Sensitivities,
     error_parts,
     interval_phrase,
@@ -64,6 +65,9 @@ class PossibilityAnswer(Answer):
 
     def figure(self) -> Figure:
         return Figure("possibility", self.possibility, *self.possibility_interval)
+
+    def precision(self) -> list[Precision]:
+        return [Precision(self.possibility, *self.possibility_interval, _FLOOR)]
 
     def headline(self) -> str:
         return f"possibility of failure = {number(self.possibility)}"

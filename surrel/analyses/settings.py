@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import hypot
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,7 @@ from pydantic import Field, model_validator
 from surrel.analyses.answers import Answer
 from surrel.analyses.averaging import CutSampled, EquivalentDensity
 from surrel.analyses.equivalent_normal import EquivalentNormal
+from surrel.analyses.gate import USUAL_WIDTH, Demand, judged, tolerance_needed
 from surrel.analyses.interference import Interference
 from surrel.analyses.membership import Membership
 from surrel.analyses.model import Model, Question
@@ -41,6 +43,8 @@ MODELS: dict[str, Model] = {
 }
 # Beside a surrogate, the sampling errors that are aimed at and accepted, over its tolerance.
 _AIMED, _ENOUGH = 0.1, 0.25
+# A 95% interval from some tens of replicates reaches so many standard errors to each side.
+_STANDARD_ERRORS = 2.2
 _OVER_BUDGET = (
     "The solver runs that this needs exceed surrogate.max_runs; raise it, or use a surrogate."
 )
@@ -97,14 +101,44 @@ class Analysis(Table):
     def estimator(self) -> Estimator:
         return _METHOD.part(self.method)
 
+    def demand(self, oracle: Oracle) -> Demand:
+        """What the study asks of this analysis, apart from a target."""
+        width = _STANDARD_ERRORS * self.cov * (1 + self.cov) if self.cov else USUAL_WIDTH
+        if oracle.tolerance:
+            # A large cov loosens the default tolerance, but not one that the study sets.
+            loosened = self.cov and not oracle.sets_tolerance and width > oracle.tolerance / 2
+            width = hypot(width, oracle.tolerance) if loosened else oracle.tolerance
+        method = self.estimator
+        return Demand(
+            width,
+            oracle.negligible,
+            sets_cov=bool(self.cov) and not method.approximation,
+            approximation=method.name * bool(method.approximation),
+            looks_around=method.looks_around or not oracle.responses().expensive,
+        )
+
     def question(self, problem: Problem, oracle: Oracle, seed: int) -> Question:
+        demand = self.demand(oracle)
         cov = self.cov or max(self.estimator.cov, _AIMED * oracle.tolerance)
-        enough = 0.0 if self.cov or self.max_samples else _ENOUGH * oracle.tolerance
-        options = Options(cov, seed, self.max_samples, enough=enough)
+        enough = _ENOUGH * oracle.tolerance or demand.width / _STANDARD_ERRORS
+        if oracle.sets_tolerance and not self.estimator.approximation:
+            cov = min(cov, enough)
+        options = Options(cov, seed, self.max_samples, enough=0.0 if self.cov else enough)
         levels = sorted(set(self.alphas))
-        return Question(problem, oracle, self.estimator, options, self.bound, self.gamma, levels)
+        return Question(
+            problem, oracle, self.estimator, options, self.bound, self.gamma, levels, demand=demand
+        )
 
     def answer(self, question: Question) -> Answer:
+        """The model's answer, after the gate. Runs that would let it pass are asked for."""
+        oracle, demand = question.oracle, question.demand
+        demand = replace(demand, floor=max(demand.floor, question.floor))
+        found = judged(self._unjudged(question), demand)
+        if oracle.tolerance and oracle.thorough and (finer := tolerance_needed(found, demand)):
+            self._unjudged(replace(question, oracle=oracle.finer(finer), brief=True))
+        return found
+
+    def _unjudged(self, question: Question) -> Answer:
         try:
             found = self.definition.answer(question)
         except BudgetSpent:

@@ -28,10 +28,10 @@ def _auto(event: Event, options: Options) -> Estimate:
 ESTIMATORS = {
     each.name: each
     for each in (
-        Estimator("auto", _auto, enumerates=True),
-        Estimator("monte-carlo", monte_carlo),
-        Estimator("importance", importance),
-        Estimator("subset", subset, _SUBSET_COV),
+        Estimator("auto", _auto, enumerates=True, looks_around=True),
+        Estimator("monte-carlo", monte_carlo, looks_around=True),
+        Estimator("importance", importance, looks_around=True),
+        Estimator("subset", subset, _SUBSET_COV, looks_around=True),
         Estimator("line", line),
         Estimator("directional", directional),
         approximations.FORM,

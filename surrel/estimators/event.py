@@ -16,6 +16,8 @@ Z95 = 1.959964
 # The margin where g is NaN: below every threshold, so it is never counted as safe.
 UNDEFINED = -np.inf
 SAMPLING, FAILURE_FOUND = "sampling", "failure found"
+# After this much work, in evaluations of a short formula, the error aimed at begins to give way.
+_PATIENCE = 2e6
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,16 @@ class Options:
     cross_check: bool = True
     """Whether an approximation is compared with a quick sampling, where that is free."""
     enough: float = 0.0
-    """A coefficient of variation above `cov` that will do, once the samples are spent."""
+    """A coefficient of variation above `cov` that will do, if reaching `cov` takes too long."""
+
+    def accepted(self, event: Event, samples: int) -> float:
+        """The coefficient of variation at which sampling may stop, after so many samples."""
+        patience = max(samples * event.cost / _PATIENCE, 1)
+        return float(max(min(self.cov * patience**0.5, self.enough), self.cov))
+
+    def share(self, share: float) -> "Options":
+        """For one of several estimates whose errors add up."""
+        return replace(self, cov=share * self.cov, enough=share * self.enough)
 
     def budget(self, event: Event, work: float) -> int:
         """How many samples may be drawn, by default as many as cost `work`."""
@@ -200,6 +211,8 @@ class Estimator:
     """True if it looks at g only around the means, so that a surrogate is refined there."""
     enumerates: bool = False
     """True if a purely discrete event is to be summed exactly instead."""
+    looks_around: bool = False
+    """True if it samples in every direction, so that it needs no check for other regions."""
 
     def __call__(self, event: Event, options: Options) -> Estimate:
         if self.approximation:
@@ -245,7 +258,7 @@ def sampled(
     if not (passed := bool(cov <= max(options.cov, options.enough))):
         detail = (
             f"Sampling stopped at {samples:,} samples with a coefficient of variation of "
-            f"{cov:.2g}, above the {options.cov:g} aimed at; raise max_samples or cov, or try "
+            f"{cov:.2g}, where {options.cov:.2g} was aimed at; raise max_samples or cov, or try "
             "another method."
         )
     return Estimate(

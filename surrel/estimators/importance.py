@@ -32,7 +32,8 @@ def importance(event: Event, options: Options) -> Estimate:
         sums.append(_probability(weights, margin < 0))
         undefined.append(_probability(weights, margin == UNDEFINED))
         # Looking at the error only now and then keeps a lucky streak from ending the run.
-        if len(sums) % _REPLICATES == 0 and _error(sums) <= 0.8 * options.cov * np.mean(sums):
+        accepted = 0.8 * options.accepted(event, size * len(sums))
+        if len(sums) % _REPLICATES == 0 and _error(sums) <= accepted * np.mean(sums):
             break
     samples = found.samples + size * len(sums)
     pf = float(np.mean(sums))

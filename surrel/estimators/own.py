@@ -8,8 +8,13 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.checks import Check
 from surrel.errors import InputError
+from surrel.estimators.approximations import compared
 from surrel.estimators.event import SAMPLING, UNDEFINED, Z95, Estimate, Estimator, Event, Options
 from surrel.estimators.proposal import search
+
+# Importance sampling with this error checks that no failure region was missed. Its interval must
+# come within this factor of the estimator's own.
+_CHECK_COV, _DISAGREEMENT = 0.02, 1.25
 
 
 def own_estimator(name: str, run: Callable[[Event, Options], object]) -> Estimator:
@@ -24,10 +29,16 @@ def own_estimator(name: str, run: Callable[[Event, Options], object]) -> Estimat
             return values
 
         found = _sound(name, run(replace(event, margin=margin), options), options)
-        if not (counts[0] and found.pf) or found.undefined:
-            return found
-        share = counts[0] / counts[1] if event.expensive else _undefined_share(event, options.seed)
-        return replace(found, undefined=float(share * found.pf))
+        undefined = found.undefined
+        if counts[0] and found.pf and not undefined:
+            seen = counts[0] / counts[1]
+            undefined = found.pf * (
+                seen if event.expensive else _undefined_share(event, options.seed)
+            )
+        if not event.expensive:
+            rough = Options(_CHECK_COV, options.seed)
+            found = compared(found, name, event, rough, _DISAGREEMENT)
+        return replace(found, undefined=float(undefined))
 
     return Estimator(name, checked)
 

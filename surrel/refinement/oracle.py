@@ -52,6 +52,10 @@ class Oracle:
     thorough = True
     # The relative error that is aimed at; 0 where there is no surrogate.
     tolerance = 0.0
+    # True if the study sets that tolerance itself.
+    sets_tolerance = False
+    # A probability below this is not refined, and needs no relative accuracy.
+    negligible = 0.0
     # True once such a pass has found enough runs to make; the rest of the question can wait.
     has_enough = False
     # The multiple of the pointwise band that its intervals take. Errors at different places partly
@@ -80,6 +84,12 @@ class Oracle:
         """The same, for a figure that is worth no run."""
         twin = copy(self)
         twin.needs, twin.bands = [], []
+        return twin
+
+    def finer(self, tolerance: float) -> "Oracle":
+        """The same with another tolerance. The runs that it needs count as this one's."""
+        twin = copy(self)
+        twin.tolerance = tolerance
         return twin
 
     def responses(self, side: float = MEAN) -> Responses:
@@ -130,9 +140,9 @@ def estimated(margin: Margin, method: Estimator, options: Options, floor: float 
     found = estimate(method, margin.event(modes), options)
     # A search that misses the worst point lowers pf, and one that misses the best point raises it.
     missed = (0.0, audit.doubt) if margin.reduction.sense > 0 else (audit.doubt, 0.0)
-    found = found.widened(
-        Error(SEARCH, *((0.0, audit.doubt + audit.pf) if found.is_bound else missed))
-    )
+    if found.is_bound:
+        missed = 0.0, audit.doubt + audit.pf
+    found = found.widened(Error(SEARCH, *missed))
     check = audit.check(max(floor, NEGLIGIBLE))
     return replace(found, worst_case=audit.worst_case, checks=(*found.checks, check))
 

@@ -44,6 +44,10 @@ _STAND_IN = StoppingCheck(
 # Distances between points, as shares of half the inputs' ranges: the same point, a run close
 # enough to confirm one, and that at which a run's weight in a response surface is a quarter.
 _SAME, _CLOSE, _LOCAL = 0.02, 0.1, 0.2
+# An interval reaches about so many standard errors to each side, with some to spare.
+_STANDARD_ERRORS = 2.4
+# To save runs, the sampling error may be made up to so many times smaller than it was to be.
+_MOST_FINER = 3
 
 
 class SurrogateOracle(Oracle):
@@ -55,7 +59,8 @@ class SurrogateOracle(Oracle):
         super().__init__(Predicted(fitted))
         self.fitted, self.regressor = fitted, settings.regressor
         self.tolerance, self.batch, self.thorough = settings.tolerance, batch, thorough
-        self.budget = settings.max_runs
+        self.budget, self.negligible = settings.max_runs, NEGLIGIBLE
+        self.sets_tolerance = "tolerance" in settings.model_fields_set
         # How many needs end a quick pass.
         self.patience = 3
         self._explored = 0.0
@@ -146,6 +151,7 @@ class SurrogateOracle(Oracle):
             factor = pf / (sample.mass(margin(sample.u) < 0) or pf or 1.0)
         estimate = Estimate(method.name, pf, (pf, pf))
         if self.thorough:
+            options = _within_room(options, band.half_width() / scale, self.tolerance)
             estimate = self._corrected(estimated(margin, method, options, floor), factor)
             if boundary and not method.approximation:
                 # The sample is too coarse to compare them, and may miss where the stand-in fails.
@@ -224,3 +230,11 @@ class SurrogateOracle(Oracle):
             doubts = self._misfit(inputs[~lost], int(np.count_nonzero(gaps.min(axis=0) < _CLOSE)))
         passed = *[SEARCH] * explore, BAND, *[_DECISIVE] * bool(witnesses)
         return doubts or tuple(check.passed() for check in passed)
+
+
+def _within_room(options: Options, band: float, tolerance: float) -> Options:
+    """Options whose sampling error fits beside the band: samples are cheaper than solver runs."""
+    if band > tolerance or not options.enough:
+        return options
+    room = max(np.sqrt(tolerance**2 - band**2) / _STANDARD_ERRORS, options.cov / _MOST_FINER)
+    return replace(options, cov=min(options.cov, room), enough=min(options.enough, room))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surrel.analyses.answers import Answer, Checked
+from surrel.analyses.gate import MEETS, MISSES
 from surrel.analyses.probability import ProbabilityModel
 from surrel.refinement.oracle import Oracle
 from surrel.report.cases import at_shown_case, deciding, shown_case
@@ -14,7 +15,6 @@ from surrel.report.summary import all_warnings
 from surrel.study.answers import Optimum, Outcome
 from surrel.study.plan import Plan
 from surrel.study.runner import Findings
-from surrel.study.target import MEETS, MISSES
 from surrel.words import assignments, counted, number, sentences
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from surrel.analyses.gate import INTERVAL
 from surrel.analyses.model import Question, Slack, part_checks
 from surrel.analyses.settings import Analysis
 from surrel.errors import InputError, suggest
@@ -52,8 +53,8 @@ class Limit:
         answer = self.analysis.answer(self._question(problem, oracle, seed))
         _, value, _, upper = answer.figure()
         faults = {check.name for check in part_checks(answer.checks) if not check.passed}
-        if upper is not None and upper <= self.cap:  # too few samples do no harm then
-            faults.discard(SAMPLING)
+        if upper is not None and upper <= self.cap:  # a wide interval does no harm then
+            faults -= {SAMPLING, INTERVAL}
         steering = answer.pf_sampled if AGREEMENT in faults else value
         return Reached(value, steering, oracle.has_enough or len(oracle.needs) > needs, not faults)
 

@@ -9,22 +9,17 @@ from pydantic import Field, field_validator, model_validator
 from scipy.special import ndtr
 
 from surrel.analyses.answers import Answer, Verdict
+from surrel.analyses.gate import MEETS, MISSES, UNDECIDED, Demand, verdict
 from surrel.analyses.model import Question
 from surrel.analyses.settings import Analysis
-from surrel.checks import Check
 from surrel.errors import InputError, suggest
-from surrel.estimators.event import FAILURE_FOUND, SAMPLING
-from surrel.estimators.proposal import NEGLIGIBLE
 from surrel.refinement.deciding import DecidingOracle
+from surrel.refinement.oracle import Oracle
 from surrel.refinement.surrogate_oracle import SurrogateOracle
 from surrel.schema import Table
+from surrel.search.responses import Responses
 from surrel.words import number
 
-MEETS: Verdict = "meets"
-MISSES: Verdict = "misses"
-UNDECIDED: Verdict = "undecided"
-# An approximation is checked by sampling to about this factor.
-_SAMPLED = 1.1
 # On the solver itself, a verdict is first sought with this coefficient of variation.
 _ROUGH_COV = 0.2
 # The last step that meets the target is sought in so many analyses.
@@ -89,16 +84,12 @@ class Target:
         beta = f"β ≥ {self.spec.beta:g}, that is " if self.spec.beta else ""
         return f"{beta}pf ≤ {number(self.cap, 3)}"
 
+    def _demand(self, demand: Demand, early: bool = False) -> Demand:
+        return replace(demand, cap=self.cap, until_decided=early)
+
     def verdict(self, answer: Answer) -> Verdict:
-        """Only an interval whose checks passed decides."""
-        lower, upper = answer.span()
-        if lower is None or upper is None or not answer.converged:
-            return UNDECIDED
-        if answer.method == self.analysis.estimator.name and self.analysis.estimator.approximation:
-            if not (sampled := answer.pf_sampled or NEGLIGIBLE * (upper < NEGLIGIBLE)):
-                return UNDECIDED
-            lower, upper = min(lower, sampled / _SAMPLED), max(upper, sampled * _SAMPLED)
-        return MEETS if upper <= self.cap else MISSES if lower > self.cap else UNDECIDED
+        """Whether the answer meets the target, misses it, or leaves it undecided."""
+        return verdict(answer, self._demand(self.analysis.demand(Oracle(Responses()))))
 
     def answer(self, question: Question) -> Answer:
         """The deciding analysis, with no more runs than `stop` asks for."""
@@ -108,40 +99,29 @@ class Target:
         return self._with_last_step(found, question)
 
     def _answer(self, question: Question, early: bool) -> Answer:
-        if early and (found := self._early(question)):
-            return found
-        found = self.analysis.answer(question)
-        return self._excused(found, (FAILURE_FOUND, *[SAMPLING] * early))
-
-    def _excused(self, answer: Answer, names: Iterable[str]) -> Answer:
-        """Accuracy that the verdict does not need is no fault."""
-        checks = [
-            Check(each.name, True, f"{each.detail.partition('; ')[0].rstrip('.')}. That decides.")
-            if each.name in names and not each.passed
-            else each
-            for each in answer.checks
-        ]
-        excused = replace(answer, checks=tuple(checks))
-        return answer if self.verdict(excused) == UNDECIDED else excused
+        question = replace(question, demand=self._demand(question.demand, early))
+        return (early and self._early(question)) or self.analysis.answer(question)
 
     def _early(self, question: Question) -> Answer | None:
         """An answer that is just good enough for a verdict, once its checks pass."""
-        oracle, excuses = question.oracle, (FAILURE_FOUND, SAMPLING)
+        oracle = question.oracle
         if oracle.responses().expensive:
             rough = replace(question.options, cov=max(question.options.cov, _ROUGH_COV))
-            found = self._excused(self.analysis.answer(replace(question, options=rough)), excuses)
+            found = self.analysis.answer(replace(question, options=rough))
             return None if self.verdict(found) == UNDECIDED else found
         if not isinstance(oracle, SurrogateOracle) or self.spec.possibility is not None:
             return None
         deciding = DecidingOracle(oracle, self.cap)
-        found = self.analysis.answer(replace(question, oracle=deciding, floor=self.cap))
+        # No method is run here: the surrogate's own sample gives the interval.
+        demand = replace(question.demand, approximation="")
+        question = replace(question, oracle=deciding, floor=self.cap, demand=demand)
+        found = self.analysis.answer(question)
         lower, upper = found.span()
         if lower is None or upper is None or lower <= self.cap < upper:
             return None
         oracle.needs += deciding.needs
         oracle.bands += deciding.bands
-        found = replace(found, method="importance", stopped_early=True)
-        return self._excused(found, excuses)
+        return replace(found, method="importance", stopped_early=True)
 
     def _with_last_step(self, found: Answer, question: Question) -> Answer:
         """The steps are tried from the curve's own guess, so that the surrogate is right there."""
