@@ -39,12 +39,11 @@ def test_value(text, expected):
         ("2 a", "operator"),
         ("__import__('os')", "unknown function"),
         ("a.real", "operator"),
-        ("0 < a < 1", "and"),
         ("(" * 100 + "1" + ")" * 100, "nests"),
         ("1+" * 20000 + "1", "longer"),
         ("", "the end"),
     ],
-    ids=range(10),
+    ids=range(9),
 )
 def test_refusal_names_the_cure(text, cure):
     with pytest.raises(InputError, match=cure):
@@ -74,3 +73,9 @@ def test_any_text_is_refused_or_gives_a_number(text):
         assert "formula" in str(error)
     else:
         assert formula(dict.fromkeys(formula.names(), 0.0)).shape == ()
+
+
+@pytest.mark.parametrize("x", [0.0, 1.0, 2.0, 3.0, 4.0])
+def test_chained_comparisons_mean_what_they_do_in_python(x):
+    assert Expression("1 <= x < 3")({"x": x}) == (1 <= x < 3)
+    assert Expression("0 < 2 * x - 1 < 6 != x + 4")({"x": x}) == (0 < 2 * x - 1 < 6 != x + 4)

@@ -133,6 +133,13 @@ class Expression:
         """The names that need a value; `pi` counts only where the study defines it."""
         return tuple(name for name in self._used if name not in CONSTANTS or name in defined)
 
+    def renamed(self, names: Mapping[str, str]) -> "Expression":
+        """The same formula over other names. Those that are not listed stay."""
+        program = [
+            names.get(step, step) if isinstance(step, str) else step for step in self.program
+        ]
+        return Expression(self.text, program)
+
     def require(self, defined: Any) -> None:
         for name in self.names():
             if name not in defined:
@@ -140,8 +147,9 @@ class Expression:
 
     @property
     def is_comparison(self) -> bool:
+        """Whether its value is only true or false."""
         last = self.program[-1]
-        return isinstance(last, Call) and last.name in _COMPARISONS
+        return isinstance(last, Call) and last.name in (*_COMPARISONS, "and", "or")
 
     @property
     def is_inequality(self) -> bool:
@@ -194,12 +202,18 @@ class _Parser:
             self.signed()
             return
         self.binary(level + 1)
+        middle: Program = []
         while (operator := self.tokens[-1]) in _LEVELS[level]:
             self.tokens.pop()
+            # "a < b < c" means "a < b and b < c", so b is written once more.
+            self.program += middle
+            start = len(self.program)
             self.binary(level + 1)
-            self.program.append(Call(operator, 2))
-            if operator in _COMPARISONS and self.tokens[-1] in _COMPARISONS:
-                self.fail("comparisons cannot be chained; join them with 'and'")
+            right = self.program[start:]
+            self.program += [Call(operator, 2), *[Call("and", 2)] * bool(middle)]
+            middle = right if operator in _COMPARISONS else []
+            if len(self.program) > 4 * MAX_LENGTH:
+                self.fail("it nests too many chained comparisons; name some parts in [variables]")
 
     def signed(self) -> None:
         self.depth += 1
