@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Literal, Self, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from surrel.errors import InputError, suggest
 
 # TOML puts a key into the table above it, which is easily forgotten for these.
 _TOP_KEYS = ("seed", "title", "correlation")
+
+
+# A number, or a formula that gives one. A number in quotes is that number.
+Number = Annotated[float | str, Field(union_mode="left_to_right")]
 
 
 def to_the_top(key: str) -> str:

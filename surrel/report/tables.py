@@ -117,7 +117,10 @@ def question(plan: Plan) -> Iterator[tuple[str, str]]:
         state = failure.state and f"fuzzy: {_written(dict(failure.state))}".replace("fuzzy = ", "")
         yield "Failure", state or "g < 0"
     if spec.correlation:
-        yield "Correlation", "; ".join(f"{a} and {b}: {r:g}" for a, b, r in spec.correlation)
+        yield (
+            "Correlation",
+            "; ".join(f"{a} and {b}: {_written(r)}" for a, b, r in spec.correlation),
+        )
     for each in spec.dependence:
         yield (
             "Dependence",

@@ -14,7 +14,7 @@ from surrel.events.failure import FailureTable
 from surrel.events.lifetime import TimeTable
 from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
-from surrel.schema import Table, located, to_the_top
+from surrel.schema import Number, Table, located, to_the_top
 from surrel.solvers.settings import SolverSettings
 from surrel.study.target import TargetTable
 from surrel.variables.copulas import DependenceTable
@@ -105,8 +105,10 @@ class StudyTable(Table):
     title: str = ""
     seed: int = Field(default=0, ge=0, le=2**62)
     """The same seed gives the same result."""
-    correlation: list[tuple[str, str, float]] = Field(default_factory=list)
-    """[name, name, Pearson's coefficient] rows, for random variables; or their whole matrix."""
+    correlation: list[tuple[str, str, Number]] = Field(default_factory=list)
+    """[name, name, Pearson's coefficient] rows, for random variables; or their whole matrix.
+
+    A coefficient may be a formula over constants and imprecise variables."""
     variables: dict[str, Any] = Field(default_factory=dict)
     solver: SolverSettings | None = None
     failure: FailureTable | None = None

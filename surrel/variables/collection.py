@@ -10,10 +10,11 @@ from scipy.stats import qmc
 
 from surrel.arrays import Array, Numeric
 from surrel.errors import InputError
+from surrel.expressions import Expression
 from surrel.expressions.vectors import vector_of
 from surrel.schema import located
 from surrel.variables import tables
-from surrel.variables.couplings import Coupling
+from surrel.variables.couplings import Coupling, VagueCorrelation
 from surrel.variables.definitions import Definition, Random, Values
 from surrel.variables.dependence import Correlation, nataf_factor
 from surrel.variables.fuzzy import Imprecise
@@ -52,22 +53,52 @@ class Variables:
     ) -> None:
         """`vectors` has, for each, the numbers of its elements in the mesh or their places."""
         self.definitions, self.correlation, self.overrides = definitions, correlation, overrides
+        self.marginals: dict[str, Marginal] = {}
         self.couplings = [each for each in couplings if each.members[0] in definitions]
-        self.coupled = {name: each for each in self.couplings for name in each.members}
+        with located("correlation"):
+            vague = [VagueCorrelation(each, self.marginals) for each in self._vague_pairs()]
+        self.coupled = {name: each for each in [*self.couplings, *vague] for name in each.members}
         self.vectors = dict(vectors or {})
         self.constants: dict[str, float] = {}
         self.random: dict[str, Random] = {}
         self.imprecise: dict[str, Imprecise] = {}
         self.dependent: dict[str, tuple[str, ...]] = {}
         self.nominal: dict[str, float] = {}
-        self.marginals: dict[str, Marginal] = {}
         self._depends = {name: self._direct(name) for name in definitions}
         for name in ordered(self._depends):
             with located(f"variables.{vector_of(name)}"):
                 self._add(name, tuple(n for n in self._depends[name] if n not in self.constants))
         self._check_extremes()
         with located("correlation"):
-            self.factor = nataf_factor(self.marginals, correlation) if correlation else None
+            sure = self._coefficients(
+                [p for p in correlation if p[0] not in self.coupled], self.nominal
+            )
+            self.factor = nataf_factor(self.marginals, sure) if sure else None
+
+    def _vague_pairs(self) -> list[list[Correlation]]:
+        """The correlation's rows, for each group of variables with an uncertain coefficient."""
+        groups: dict[frozenset[str], list[Correlation]] = {}
+        for first, _, coefficient in self.correlation:
+            if isinstance(coefficient, str):
+                (formula := Expression(coefficient)).require(self.definitions)
+                if not all(map(self._is_constant, formula.names(self.definitions))):
+                    names = frozenset(self._correlated(first))
+                    groups[names] = [pair for pair in self.correlation if pair[0] in names]
+        return list(groups.values())
+
+    def _is_constant(self, name: str, seen: tuple[str, ...] = ()) -> bool:
+        """Whether it will be one; this is asked before the variables are resolved."""
+        definition = self.definitions[name]
+        if name in self.overrides or name in seen:
+            return True
+        parts = (self._is_constant(n, (*seen, name)) for n in definition.depends(self.definitions))
+        return isinstance(definition.spec, tables.ValueTable) and all(parts)
+
+    @staticmethod
+    def _coefficients(pairs: Sequence[Correlation], values: Values) -> list[tuple[str, str, float]]:
+        return [
+            (a, b, float(Expression(x)(values) if isinstance(x, str) else x)) for a, b, x in pairs
+        ]
 
     def fixing(self, values: Mapping[str, float]) -> "Variables":
         """The same variables, with these ones set to constants."""
@@ -83,7 +114,7 @@ class Variables:
     def only(self, names: Sequence[str]) -> "Variables":
         """The constants, and the uncertain variables that `names` depend on."""
         kept = self.sources(names)
-        while new := {m for c in self.couplings if kept & {*c.members} for m in c.members} - kept:
+        while new := {m for c in self._varying if kept & {*c.members} for m in c.members} - kept:
             kept = self.sources([*kept, *new])
         kept |= set(self.constants)
         definitions = {name: each for name, each in self.definitions.items() if name in kept}
@@ -119,7 +150,7 @@ class Variables:
         """The uncertain variables in each coupling's parameters."""
         return {
             each: [n for n in each.depends(self.definitions) if n not in self.constants]
-            for each in self.couplings
+            for each in dict.fromkeys(self.coupled.values())
         }
 
     def is_plain(self, name: str) -> bool:
@@ -165,7 +196,7 @@ class Variables:
     def _check_extremes(self) -> None:
         """An imprecise parameter must give a distribution over its whole range."""
         laws = [name for name in self.dependent if name in self.random]
-        if not (self.couplings or (laws and self.imprecise)):
+        if not (self.coupled or (laws and self.imprecise)):
             return
         corners = self._corners(64)
         ends = {name: np.array([each[name] for each in corners]) for name in self.imprecise}
@@ -187,10 +218,12 @@ class Variables:
             return
         u = ndtri(qmc.Sobol(len(self.random), seed=0).random(2**14))
         scores = self.scores(u)
-        central = {name: self.marginals[name].at(z) for name, z in scores.items()}
+        drawn = {name: self.marginals[name].at(z) for name, z in scores.items()}
         for ends in self._corners(16):
-            values = self.complete({**self.nominal, **central, **ends}, scores)
-            for a, b, asked in pairs:
+            values = self.complete(given := {**self.nominal, **drawn, **ends}, scores)
+            for a, b, asked in self._coefficients(pairs, given):
+                own = scores if self.is_plain(a) else self._joined(self.coupled[a], scores, given)
+                central = {name: self.marginals[name].at(own[name]) for name in (a, b)}
                 now, then = (np.corrcoef(each[a], each[b])[0, 1] for each in (values, central))
                 if abs(now - then) > _CORRELATION_DRIFT:
                     name = a if a in self.dependent else b
@@ -244,12 +277,17 @@ class Variables:
         """The variable's name, joined with those of all that it is correlated with."""
         if name in self.coupled or vector_of(name) != name:
             return self.block(name)
+        found = self._correlated(name)
+        return " + ".join(each for each in self.definitions if each in found)
+
+    def _correlated(self, name: str) -> set[str]:
+        """The name, and all that rows of the correlation link it to."""
         found = {name}
         while (
             new := {n for pair in self.correlation if found & {*pair[:2]} for n in pair[:2]} - found
         ):
             found |= new
-        return " + ".join(each for each in self.definitions if each in found)
+        return found
 
     def ancestors(self, names: Sequence[str], free: Collection[str] = ()) -> set[str]:
         """These names, and all that they are made from; the `free` ones count as given."""

@@ -1,16 +1,20 @@
 """Groups of random variables whose scores are made from independent ones: copulas and fields."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from surrel.arrays import Array
 from surrel.errors import InputError
 from surrel.expressions import Expression
 from surrel.variables import copulas
 from surrel.variables.copulas import DependenceTable
 from surrel.variables.definitions import Values
+from surrel.variables.dependence import Correlation, nataf_curve, nataf_factor
 from surrel.variables.fields import Field, interpolation
+from surrel.variables.marginals import Marginal
 
 # A field whose length varies is interpolated between so many lengths.
 _NODES = 9
@@ -52,6 +56,42 @@ class Copula(Coupling):
 
     def scores(self, u: Sequence[Any], values: Values, nominal: Values, spans: Spans) -> list[Any]:
         return copulas.joined(self.spec.copula, u, *self.parameters(values))
+
+
+class VagueCorrelation(Coupling):
+    """Correlated variables with a coefficient that is only known as an interval, or is fuzzy."""
+
+    def __init__(self, pairs: Sequence[Correlation], marginals: Mapping[str, Marginal]) -> None:
+        """`marginals` is read on first use, so it may still be filling."""
+        members = list(dict.fromkeys(name for pair in pairs for name in pair[:2]))
+        super().__init__(" + ".join(members), "correlation", members, [pair[2] for pair in pairs])
+        self._pairs, self._marginals = [pair[:2] for pair in pairs], marginals
+
+    def check(self, values: Values, varying: Sequence[str], spans: Spans) -> None:
+        if random := [name for name in varying if name not in spans]:
+            raise InputError(
+                f"'{random[0]}' is neither a constant nor imprecise; make it one of those"
+            )
+        rows = np.reshape(np.broadcast_arrays(*self.parameters(values)), (len(self._pairs), -1))
+        for row in np.unique(rows.T, axis=0).tolist():
+            nataf_factor(self._marginals, [(*p, x) for p, x in zip(self._pairs, row, strict=True)])
+
+    @cached_property
+    def _curves(self) -> list[tuple[Array, Array]]:
+        return [nataf_curve(self._marginals, *pair) for pair in self._pairs]
+
+    def scores(self, u: Sequence[Any], values: Values, nominal: Values, spans: Spans) -> list[Any]:
+        """By Cholesky's factor, entry by entry, since each entry may be an array."""
+        parts = zip(self._pairs, self.parameters(values), self._curves, strict=True)
+        matrix = {frozenset(pair): np.interp(pearson, *curve) for pair, pearson, curve in parts}
+        rows: list[list[Any]] = []
+        for name in self.members:
+            row: list[Any] = []
+            for other, above in zip(self.members, rows, strict=False):
+                shared = sum(a * b for a, b in zip(row, above, strict=False))
+                row.append((matrix.get(frozenset((name, other)), 0.0) - shared) / above[-1])
+            rows.append([*row, np.sqrt(np.maximum(1 - sum(a**2 for a in row), 1e-12))])
+        return [sum(a * z for a, z in zip(row, u, strict=False)) for row in rows]
 
 
 class FieldCoupling(Coupling):

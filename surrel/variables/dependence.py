@@ -1,6 +1,6 @@
 """Pearson correlations between random variables, through the Nataf model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,10 +9,15 @@ from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.variables.marginals import Marginal, hermite_rule
 
-Correlation = tuple[str, str, float]
+# Two names, and their coefficient as a number or a formula.
+Correlation = tuple[str, str, float | str]
+# Where a coefficient varies, that of the scores is interpolated between so many values.
+_NODES = 129
 
 
-def nataf_factor(marginals: Mapping[str, Marginal], pairs: Sequence[Correlation]) -> Array:
+def nataf_factor(
+    marginals: Mapping[str, Marginal], pairs: Sequence[tuple[str, str, float]]
+) -> Array:
     """The symmetric root of the scores' correlation matrix, so that no variable comes first."""
     names = list(marginals)
     matrix = np.eye(len(names))
@@ -40,9 +45,16 @@ def nataf_factor(marginals: Mapping[str, Marginal], pairs: Sequence[Correlation]
     return np.asarray((vectors * np.sqrt(roots)) @ vectors.T)
 
 
-def _score_correlation(
-    marginals: Mapping[str, Marginal], first: str, second: str, pearson: float
-) -> float:
+def nataf_curve(marginals: Mapping[str, Marginal], first: str, second: str) -> tuple[Array, Array]:
+    """Rising Pearson coefficients of two variables, and the correlations of their scores."""
+    rhos = -np.cos(np.linspace(0, np.pi, _NODES))
+    return np.array(list(map(_pearson(marginals, first, second), rhos))), rhos
+
+
+def _pearson(
+    marginals: Mapping[str, Marginal], first: str, second: str
+) -> Callable[[float], float]:
+    """Gives Pearson's coefficient of two variables from the correlation of their scores."""
     nodes, weights = hermite_rule()
     (mean_a, std_a), (mean_b, std_b) = marginals[first].moments(), marginals[second].moments()
     weighted = weights * (marginals[first].at(nodes) - mean_a) / std_a
@@ -51,6 +63,13 @@ def _score_correlation(
         scores = np.clip(rho * nodes[:, None] + np.sqrt(1 - rho**2) * nodes, -8, 8)
         return float(weighted @ ((marginals[second].at(scores) - mean_b) / std_b) @ weights)
 
+    return reached
+
+
+def _score_correlation(
+    marginals: Mapping[str, Marginal], first: str, second: str, pearson: float
+) -> float:
+    reached = _pearson(marginals, first, second)
     least, most = reached(-1), reached(1)
     if not least < pearson < most or abs(pearson) >= 1:
         raise InputError(

@@ -108,6 +108,9 @@ def _check_members(
     couplings: Sequence[Coupling], pairs: Sequence[Correlation], defined: Mapping[str, Definition]
 ) -> None:
     owners = {name: "correlation" for pair in pairs for name in pair[:2]}
+    random = [name for name, each in defined.items() if hasattr(each.spec, "random")]
+    for name in [name for name in owners if name not in random][:1]:
+        raise InputError(f"correlation: '{name}' is no random variable; {suggest(name, random)}")
     for coupling in couplings:
         for name in coupling.members:
             if name not in defined or not isinstance(defined[name].spec, tables.ShapedTable):

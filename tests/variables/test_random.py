@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import surrel
 from benchmarks.problems import scipy_law
 from surrel.errors import InputError
 from surrel.variables.reading import read_variables
@@ -88,3 +89,39 @@ NORMAL = {"random": "normal", "mean": 0, "std": 1}
 def test_refusals(entries, message):
     with pytest.raises(InputError, match=message):
         variables(**entries)
+
+
+def test_a_correlation_may_be_a_swept_constant(run):
+    variables = {"R": surrel.Normal(100, 10), "S": surrel.Normal(60, 10), "rho": 0}
+    result = run(
+        variables=variables,
+        correlation=[["R", "S", "rho"]],
+        failure="R - S",
+        sweep={"rho": [-0.3, 0.4]},
+    )
+    found = [case.analyses["reliability"].pf for case in result.sweep]
+    assert found == pytest.approx(stats.norm.sf(4 / np.sqrt([2.6, 1.2])), rel=0.03)
+
+
+def test_an_imprecise_correlation_is_pearsons_at_its_worse_end(run):
+    variables = dict.fromkeys("abc", surrel.Lognormal(1, 0.5)) | {"rho": surrel.Interval(0.1, 0.6)}
+    result = run(
+        variables=variables,
+        correlation=[["a", "b", "rho"], ["c", "b", 0.3]],
+        failure="20 - a * b * c",
+        analysis={"model": "worst-fixed"},
+    )
+    # The logarithms of two such variables have the covariance log(1 + rho cov²).
+    each, *shared = np.log1p(0.25 * np.array([1, 0.6, 0.3]))
+    pf = stats.norm.sf(np.log(20), -1.5 * each, np.sqrt(3 * each + 2 * sum(shared)))
+    assert result.pf == pytest.approx(pf, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("rho", "said"),
+    [({"interval": [0, 1.2]}, "strictly between"), (surrel.Uniform(0, 0.5), "nor imprecise")],
+)
+def test_a_correlation_must_exist_over_its_whole_range(rho, said):
+    variables = dict.fromkeys("ab", surrel.Normal(0, 1)) | {"rho": rho}
+    with pytest.raises(surrel.InputError, match=f"correlation: .*{said}"):
+        surrel.Study(variables=variables, correlation=[["a", "b", "rho"]], failure="5 - a - b")
