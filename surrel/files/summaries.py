@@ -158,9 +158,10 @@ def _is_summary_of(block: list[Row], data: list[Row], pattern: Pattern, wanted: 
     """Whether the last rows are statistics of those above, too plainly for a coincidence."""
     if any(map(pattern.has_numbered_label, block)):
         return False
-    found = [_statistics(row, data, pattern) for row in block]
-    kinds = set().union(*found)
-    if not found[0] or not kinds & (_CENTRES | _SPREADS):
+    if not (found := [_statistics(block[0], data, pattern)])[0]:
+        return False
+    found += [_statistics(row, data, pattern) for row in block[1:]]
+    if not (kinds := set().union(*found)) & (_CENTRES | _SPREADS):
         return False
     first = block[0]
     cells = [first.at(c) for c in pattern.columns]
@@ -182,7 +183,14 @@ def _is_summary_of(block: list[Row], data: list[Row], pattern: Pattern, wanted: 
 
 
 def _values(rows: Sequence[Row], column: int) -> list[float]:
-    return [x for row in rows if (x := rough_value(split_value(row.at(column))[0])) is not None]
+    return [x for row in rows if (x := _value(row.at(column))) is not None]
+
+
+def _value(cell: str) -> float | None:
+    try:
+        return float(cell)
+    except ValueError:
+        return rough_value(split_value(cell)[0])
 
 
 def _precision(cell: str) -> float:
