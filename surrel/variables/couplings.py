@@ -113,7 +113,9 @@ class FieldCoupling(Coupling):
         return tuple(map(float, self.parameters(values)))
 
     def scores(self, u: Sequence[Any], values: Values, nominal: Values, spans: Spans) -> list[Any]:
-        modes, usual = np.array(np.broadcast_arrays(*u)), self._lengths(nominal)
+        modes, usual = np.array(np.broadcast_arrays(*u), dtype=float), self._lengths(nominal)
+        if not set(self.depends(nominal)) & spans.keys():
+            return list(self.field.scores(modes, self._lengths(values)))
         if not any(map(np.ndim, self.parameters(values))):
             return list(np.tensordot(self.field.root(self._lengths(values), usual), modes, 1))
         (name,) = set(self.depends(nominal)) & spans.keys()

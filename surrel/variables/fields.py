@@ -1,7 +1,7 @@
 """Random fields: normal scores at points, correlated by their distance.
 
-Every mode of the Karhunen–Loève expansion is kept, so no variance is lost. The coordinates are the
-modes, largest first, which spares samplers the many that hardly matter.
+A field has a coordinate for each point, so no variance is lost. The first coordinates are the
+largest modes of the Karhunen–Loève expansion, which spares samplers the many that hardly matter.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,10 @@ from surrel.arrays import Array
 from surrel.errors import InputError
 from surrel.files.kinds import MAX_POINTS, POINTS
 from surrel.files.tables import DataTable, read_table
+from surrel.variables.factors import QuickRoot, by_place
 
+# With more points than this, the full matrix of modes takes most of a study's time.
+_FEW_POINTS = 500
 KERNELS: dict[str, Callable[[Array], Array]] = {
     "exponential": lambda d: np.exp(-d),
     "gaussian": lambda d: np.exp(-(d**2)),
@@ -38,10 +41,24 @@ class Field:
             raise InputError(f"{labels[row]} repeats the point of {twin}; list each point once")
         self.points, self.kernel = points, kernel
         self._modes, self.root = lru_cache(16)(self._decomposed), lru_cache(16)(self._root)
+        self._quick = lru_cache(4)(self._quick_root)
+
+    def scores(self, u: Array, lengths: tuple[float, ...]) -> Array:
+        """At fixed lengths, from coordinates of shape (points, ...), which it may overwrite."""
+        if len(self.points) <= _FEW_POINTS:
+            return np.tensordot(self.root(lengths, lengths), u, 1)
+        return self._quick(lengths).apply(u.reshape(len(u), -1)).reshape(u.shape)
+
+    def _correlation(self, lengths: tuple[float, ...]) -> Array:
+        scaled = self.points / np.array(lengths)
+        return KERNELS[self.kernel](cdist(scaled, scaled))
+
+    def _quick_root(self, lengths: tuple[float, ...]) -> QuickRoot:
+        order = by_place(self.points / np.array(lengths))
+        return QuickRoot(self._correlation(lengths), order, self._probe)
 
     def _decomposed(self, lengths: tuple[float, ...]) -> tuple[Array, Array]:
-        scaled = self.points / np.array(lengths)
-        values, vectors = np.linalg.eigh(KERNELS[self.kernel](cdist(scaled, scaled)))
+        values, vectors = np.linalg.eigh(self._correlation(lengths))
         # A mode's sign is arbitrary, and must not differ between machines.
         vectors *= np.where(self._probe @ vectors < 0, -1, 1)
         return np.sqrt(np.maximum(values[::-1], 0)), vectors[:, ::-1]

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import surrel
+from surrel.variables.fields import Field
 from surrel.variables.reading import read_variables
 
 POINTS = np.random.default_rng(0).random((12, 2)) * [10, 3]
@@ -111,3 +112,28 @@ def test_ask_and_tell_have_a_column_for_each_element(tmp_path):
 def test_bad_vectors(entry, g, said):
     with pytest.raises(surrel.InputError, match=said):
         surrel.Study(variables={"R": entry, "S": 1}, failure=g)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "dimension"), [("exponential", 3), ("gaussian", 1), ("matern", 2)]
+)
+def test_a_large_field_has_its_correlation_and_its_largest_mode_first(kernel, dimension):
+    generator = np.random.default_rng(dimension)
+    points = generator.random((601, dimension)) * 10
+    found = Field(points, kernel, [""] * 601)
+    expected = KERNELS[kernel](np.linalg.norm(points[:, None] - points, axis=2) / 2)
+    root = found.scores(np.eye(601), (2.0,))
+    assert np.abs(root @ root.T - expected).max() < 1e-3
+    assert root[:, 0] @ root[:, 0] == pytest.approx(np.linalg.eigvalsh(expected)[-1], 1e-5)
+    u = generator.standard_normal((601, 50))
+    assert found.scores(u.copy(), (2.0,)) == pytest.approx(root @ u, abs=1e-4)
+
+
+def test_the_design_point_of_a_large_field_is_that_of_a_plane():
+    x = np.linspace(0, 30, 520)
+    variables = {"R": field() | {"field": {"at": x.tolist(), "length": 5}}}
+    result = surrel.Study(
+        variables=variables, failure="mean(R) - 85", analysis={"method": "form"}
+    ).run()
+    std = 10 * np.sqrt(np.exp(-np.abs(x[:, None] - x) / 5).mean())
+    assert result.beta == pytest.approx(15 / std, 1e-4)
