@@ -6,8 +6,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from surrel.arrays import Array
 from surrel.solvers.base import RunFailed
 from surrel.solvers.listing import quoted
+from surrel.solvers.readers import as_plain
 
 # Also what solvers print in the place of a number, so that such a row fails the run.
 _NUMBER = re.compile(
@@ -15,6 +19,7 @@ _NUMBER = re.compile(
     r"|[-+]?(?:NAN(?:\(\w*\))?|INF(?:INITY)?|1\.#\S+)|\*{3,}",
     re.IGNORECASE,
 )
+_NUMERIC = r"[-+.]{0,2}+\d\S*+"
 _COMMENT = re.compile(r"\s*(?:[#!%$]|//)+")
 # A name in a printed header may stand so many characters beside its column.
 _BESIDE = 4
@@ -56,6 +61,7 @@ def split(line: str, delimiter: str) -> list[str]:
     return cells
 
 
+@functools.lru_cache(maxsize=256)  # the same lines head every page
 def is_row(line: str, above: str = "", name: str = "") -> bool:
     """Whether a line holds data. `above` is the text before it, and `name` a row that is sought."""
     delimiter = delimiter_of(line)
@@ -99,26 +105,51 @@ class Layout:
     def __post_init__(self) -> None:
         self.delimiter = delimiter_of(self.first)
         self.cells = split(self.first, self.delimiter)
+        shape = _cell_patterns(self.delimiter, self.cells)
+        between = rf" *+{re.escape(self.delimiter)} *+" if self.delimiter else r"[ \t]++"
+        self._whole = rf"[ \t]*+{between.join(shape)}[ \t]*+\n"
+        # Matches a run of rows that `column` can take apart at once.
+        self.alike = re.compile(f"(?:{self._whole})++", re.ASCII)
+        self._is_numbered = any(map(is_number, self.cells[:1]))
+        self._is_ragged, self._pickers = False, dict[int, re.Pattern[str]]()
 
-    @property
-    def alike(self) -> re.Pattern[str]:
-        """Matches a run of rows that `columns` can take apart at once."""
-        return _alike(self.delimiter, tuple(map(is_number, self.cells)))
-
-    def columns(self, rows: str, *indices: int) -> list[list[str]]:
-        """The cells at each index, of rows that `alike` has matched."""
+    def column(self, rows: str, *indices: int) -> list[list[str]]:
+        """The cells at each index, of rows that `alike` has matched. A blank one is empty."""
+        if self._is_ragged:
+            return [self._ragged_column(rows, index) for index in indices]
         cells = (rows.replace(self.delimiter, " ") if self.delimiter else rows).split()
         return [cells[index :: len(self.cells)] for index in indices]
 
+    def numbers(self, rows: str, *indices: int) -> list[Array]:
+        """The numbers at each index; ValueError unless all rows are whole, and those are plain."""
+        kinds = [(f"c{i}", "f8" if i in indices else "S1") for i in range(len(self.cells))]
+        lines = (rows if self.delimiter == "," else as_plain(rows)).splitlines()
+        table = np.loadtxt(lines, kinds, comments=None, delimiter=self.delimiter or None, ndmin=1)
+        return [table[f"c{index}"] for index in indices]
+
+    def _ragged_column(self, rows: str, index: int) -> list[str]:
+        """What `cell` gives for each row. One pattern does its usual cases far more quickly."""
+        if index not in self._pickers:
+            start, end = _spans(self.first)[index]
+            whole = rf"(?={self._whole})[ \t]*+(?:\S++[ \t]++){{{index}}}"
+            below = rf".{{{max(start - 2, 0)}}} {{1,3}}+(?=\S)|(?=.{{{start}}} {{{end - start}}})"
+            self._pickers[index] = re.compile(rf"(?m)^(?:{whole}|{below})(\S*+).*\n", re.ASCII)
+        cells = self._pickers[index].findall(rows)
+        if len(cells) == rows.count("\n"):
+            return cells
+        return [self.cell(line, index, aligned=True) for line in rows.splitlines(keepends=True)]
+
     def holds(self, line: str) -> bool:
         """Whether a line is one more row, and not a total or a maximum below numbered rows."""
-        cells = split(line, self.delimiter)
-        if not cells or (is_number(self.cells[0]) and cells[0] and not is_number(cells[0])):
+        if self.alike.match(line):
+            return True
+        first = "".join(split(line, self.delimiter)[:1])
+        if self._is_numbered and first and not is_number(first):
             return False
         return is_row(line, self.first)
 
-    def cell(self, line: str, index: int, aligned: bool) -> str | None:
-        """A row's cell; None if it is left blank in an `aligned` table."""
+    def cell(self, line: str, index: int, aligned: bool) -> str:
+        """A row's cell. In an `aligned` table, a row may leave some of them blank."""
         cells = split(line, self.delimiter)
         if len(cells) == len(self.cells) or (self.delimiter and index < len(cells) and aligned):
             return cells[index]
@@ -130,10 +161,14 @@ class Layout:
             ):
                 return cells[index]
         if aligned and not self.delimiter and line.endswith("\n"):
+            if not self._is_ragged:
+                short = rf" *+{_NUMERIC}(?: ++{_NUMERIC})++ *+\n"
+                self.alike = re.compile(f"(?:{self._whole}|{short})++", re.ASCII)
+                self._is_ragged = True
             column = _spans(self.first)[index]
             under = [span for span in _spans(line) if _gap(span, column) < 0]
             if not under:
-                return None
+                return ""
             start, end = under[0]
             if len(under) == 1 and (abs(start - column[0]) <= 1 or end == column[1]):
                 return line[start:end]
@@ -190,9 +225,9 @@ class Layout:
         return index if gap < 0 or nearest == gap <= _BESIDE else None
 
 
-@functools.lru_cache(maxsize=64)
-def _alike(delimiter: str, numeric: tuple[bool, ...]) -> re.Pattern[str]:
-    rest = rf'[^\s"{delimiter}]*+' if delimiter else r"\S*+"
-    between = rf" *+{re.escape(delimiter)} *+" if delimiter else r"[ \t]++"
-    cells = [r"[-+.]{0,2}+\d" + rest if each else rf'[^\s"#{delimiter}]{rest}' for each in numeric]
-    return re.compile(rf"(?:[ \t]*+{between.join(cells)}[ \t]*+\n)++", re.ASCII)
+def _cell_patterns(delimiter: str, cells: list[str]) -> list[str]:
+    """For each cell, a pattern for others of its kind: numbers, or plain words."""
+    if not delimiter:
+        return [_NUMERIC if is_number(each) else r"[^\s#!%$]\S*+" for each in cells]
+    rest = rf'[^\s"{delimiter}]'
+    return [rf"[-+.]{{0,2}}+\d{rest}*+" if is_number(each) else f"{rest}++" for each in cells]

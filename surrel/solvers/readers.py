@@ -74,15 +74,18 @@ def badness(value: float, how: str) -> float:
 def numbers(words: list[str]) -> Array:
     """Numbers as C, Python or Fortran print them, also with decimal commas."""
     try:
-        return np.fromiter(map(float, words), float, len(words))
-    except ValueError:
-        pass
-    try:
-        # One pass over the whole text is far quicker than the full parser on each word.
-        plain = "\n".join(words).replace("D", "E").split("\n")
-        return np.fromiter(map(float, plain), float, len(words))
+        return np.fromiter(map(float, as_plain("\n".join(words)).split("\n")), float, len(words))
     except ValueError:
         return np.array(_parsed(words))
+
+
+def as_plain(text: str) -> str:
+    """Numbers with E for Fortran's D, and with points for commas that must be decimal ones.
+
+    One pass over a long text is far quicker than the full parser on each of its words.
+    """
+    is_decimal = "." not in text and re.search(r",(?!\d{3}\b)|\b0,", text)
+    return (text.replace(",", ".") if is_decimal else text).replace("D", "E")
 
 
 def _parsed(words: list[str]) -> list[float]:

@@ -1,5 +1,6 @@
 """An output from a column of a table: CSV, bare numbers, or a printed table under a heading."""
 
+import contextlib
 import math
 import re
 from collections.abc import Iterator
@@ -20,9 +21,12 @@ _CONTROL = re.compile(r"\n[01](?= |\n)")
 _PAGE = re.compile(r"\f|\bpage:? +\d+", re.IGNORECASE)
 # A minus sign that fills its field touches the number before it.
 _TOUCHING = re.compile(r"-(?<=[.\d]\d-)(?=\d*\.\d)")
-_BLANK = re.compile(r"(?:[ \t]*+\n)++")
+_NUMBERED_LINES = re.compile(r"(?:[ \t]*+[-+.]{0,2}+\d.*+\n)++", re.ASCII)
+# Below so many characters, NumPy's start takes longer than it saves.
+_LONG_BLOCK = 50_000
+_WORD = re.compile(r"\w")
 # A table starts within so many lines of text below its heading, and a page's head is no longer.
-_LONGEST_HEAD = 40
+_LONGEST_HEAD = 15
 # Cells are converted so many at a time. Of a longer column, only a summary is kept.
 _BATCH = 100_000
 
@@ -68,62 +72,75 @@ class _Scan:
         self.ends: list[str] = []
         self.head: list[str] = []
         self.doubts: list[str] = []
-        self._indices: dict[tuple[object, ...], int] = {}
+        self._layout, self._index = Layout("", []), 0
+        self._tries_blocks = True
 
     def read_all(self) -> bool:
         """Returns whether the heading was found, or none is needed."""
         if self.heading is None:
-            self._read_table([], [])
+            self._read_table("", [])
             return True
         count = 0
         while found := self.cursor.find(self.heading):
-            self._read_table(found[0].splitlines(), found[1].splitlines()[-1:])
+            self._read_table(found[0], found[1].splitlines()[-1:])
             count += 1
         return count > 0
 
-    def _read_table(self, above: list[str], heading: list[str]) -> None:
+    def _read_table(self, above: str, heading: list[str]) -> None:
         self.head = heading
-        if (first := self._first_row()) is None:
-            return
-        layout = Layout(first, self.head)
-        key = (*self.head, len(layout.cells))
-        if key not in self._indices:
-            self._indices = {key: layout.index(self.reader.column or 0)}
-        line: str | None = first
-        while line is not None:
-            self._take_row(layout, line, self._indices[key])
-            while self.cursor.has_more() and (rows := self.cursor.take(layout.alike)):
-                self._take_rows(layout, rows, self._indices[key])
-            line = self._next_row(layout, above)
+        more = self._to_first_row()
+        while more:
+            while self.cursor.has_more() and (self._take_block() or self._take_rows()):
+                pass
+            more = self._to_next_row(above)
 
-    def _first_row(self) -> str | None:
-        while self.cursor.has_more() and (not self.heading or len(self.head) < _LONGEST_HEAD):
-            line = self.cursor.line()
-            if is_row(line, self.head[-1] if self.head else "", self.row):
-                return line
-            if re.search(r"\w", line):
-                self.head = [*self.head[-_LONGEST_HEAD:], line.rstrip("\n")]
-        return None
-
-    def _next_row(self, layout: Layout, above: list[str]) -> str | None:
-        """The next row, past blank lines and a page's head; None at the table's end."""
-        cursor, strange, start = self.cursor, list[str](), self.cursor.place
-        while cursor.has_more() and (not self.heading or len(strange) < _LONGEST_HEAD):
-            if cursor.take(_BLANK):
-                continue
+    def _to_first_row(self) -> bool:
+        """Pass the table's head, and settle its layout. Returns whether it has any rows."""
+        cursor, known = self.cursor, self._layout
+        while cursor.has_more() and (not self.heading or len(self.head) < _LONGEST_HEAD):
+            if self.ends and self.head == known.head and self._take_rows():
+                return True  # one more page of the same table
             line = cursor.line()
-            if layout.holds(line):
-                if not strange:
-                    return line
-                self._interrupted(layout, strange, line)
-                break
+            if is_row(line, self.head[-1] if self.head else "", self.row):
+                if not self.ends or self.head != known.head or not known.holds(line):
+                    self._settle(Layout(line, self.head))
+                self._take_row(line)
+                return True
+            if _WORD.search(line):
+                self.head = [*self.head[-_LONGEST_HEAD:], line.rstrip("\n")]
+        return False
+
+    def _settle(self, layout: Layout) -> None:
+        """Take up a new table. A column's number must mean the same as in the one before it."""
+        old, column = self._layout, self.reader.column or 0
+        headers = {re.sub(r"[\d\s]", "", each.head[-1]) for each in (old, layout) if each.head[1:]}
+        differs = len(old.cells) != len(layout.cells) or len(headers) > 1
+        if self.ends and differs and isinstance(column, int):
+            raise RunFailed(f"'{self.reader.table}' matches unlike tables, under "
+                            f"{quoted(old.head[:1])} and {quoted(layout.head[:1])}; narrow it, or "
+                            "give the column by its header")  # fmt: skip
+        self._layout, self._index = layout, layout.index(column)
+
+    def _to_next_row(self, above: str) -> bool:
+        """Pass blank lines, a page's head or one odd row. Returns whether the table goes on."""
+        cursor, start, between = self.cursor, self.cursor.place, list[str]()
+        while cursor.has_more() and (not self.heading or len(between) < _LONGEST_HEAD):
+            line = cursor.line()
+            if not _WORD.search(line):
+                continue
+            if "\f" not in line and self._layout.holds(line):
+                head = self.head[bool(self.heading) :]
+                if strange := [each for each in between if not _is_page_head(each, head, above)]:
+                    self._interrupted(self._layout, strange, line)
+                    break
+                self._take_row(line)
+                return True
             if self.heading and self.heading.search(line):
                 break
-            if not _is_page_head(line, self.head[bool(self.heading) :], above):
-                strange.append(line)
+            between = [*between[:_LONGEST_HEAD], line]
         # The next heading may be among the lines that were passed.
         cursor.back_to(start)
-        return None
+        return False
 
     def _interrupted(self, layout: Layout, between: list[str], row: str) -> None:
         """Other text has come between the table's rows and a later row of numbers."""
@@ -137,30 +154,54 @@ class _Scan:
                                "its table; if the rows below belong to it, let 'table' match "
                                "that line too")  # fmt: skip
 
-    def _take_row(self, layout: Layout, line: str, index: int) -> None:
+    def _take_row(self, line: str) -> None:
         self.ends = [*(self.ends[:1] or [line]), line]
-        if self.row and not _matching(split(line, layout.delimiter)[:1], self.row):
-            return
-        if (cell := layout.cell(line, index, aligned=bool(self.heading))) is not None:
-            self.column.add([cell])
+        self._add(*([self._layout.cell(line, i, bool(self.heading))] for i in self._wanted))
 
-    def _take_rows(self, layout: Layout, rows: str, index: int) -> None:
-        self.ends[1] = rows[rows.rfind("\n", 0, -1) + 1 :]
-        if not self.row.isidentifier() or self.row in rows:
-            names, cells = layout.columns(rows, 0, index)
-            self.column.add([cells[i] for i in _matching(names, self.row)] if self.row else cells)
+    def _take_rows(self) -> bool:
+        """Take the rows that come next and are like the first. Returns whether there were any."""
+        if rows := self.cursor.take(self._layout.alike):
+            self.ends[1] = rows[rows.rfind("\n", 0, -1) + 1 :]
+            self._add(*self._layout.column(rows, *self._wanted))
+        return bool(rows)
+
+    def _take_block(self) -> bool:
+        """Like `_take_rows` but twice as fast, for a long run of rows that NumPy can read."""
+        if not self._tries_blocks:
+            return False
+        start, rows = self.cursor.place, self.cursor.take(_NUMBERED_LINES)
+        try:
+            if len(rows) > _LONG_BLOCK:
+                values, *names = self._layout.numbers(rows, *self._wanted)
+                self.column.add_numbers(values[names[0] == float(self.row)] if names else values)
+                self.ends[1] = rows[rows.rfind("\n", 0, -1) + 1 :]
+                return True
+        except ValueError:
+            self._tries_blocks = False
+        self.cursor.back_to(start)
+        return False
+
+    @property
+    def _wanted(self) -> list[int]:
+        return [self._index, 0] if self.row else [self._index]
+
+    def _add(self, cells: list[str], names: list[str] | None = None) -> None:
+        if names is not None:
+            cells = [cells[place] for place in _matching(names, self.row)]
+        # A blank in a printed table has no value, but an empty cell of a CSV file is a fault.
+        self.column.add(cells if self._layout.delimiter else list(filter(None, cells)))
 
 
-def _is_page_head(line: str, head: list[str], above: list[str]) -> bool:
+def _is_page_head(line: str, head: list[str], above: str) -> bool:
     """Whether a line among a table's rows is a comment, a rule, or part of a new page's head.
 
     Such a head repeats the table's `head`, or the lines `above` its heading with other figures.
     """
-    if not re.search(r"\w", line) or is_comment(line) or _PAGE.search(line):
+    if is_comment(line) or _PAGE.search(line):
         return True
     if line.split() in (each.split() for each in head):
         return True
-    for each in reversed(above):
+    for each in reversed(above.splitlines()):
         if is_row(each):  # this and all above it belong to an earlier table
             return False
         if re.sub(r"[\d\s]", "", each) == re.sub(r"[\d\s]", "", line):
@@ -170,12 +211,12 @@ def _is_page_head(line: str, head: list[str], above: list[str]) -> bool:
 
 def _matching(names: list[str], row: str) -> list[int]:
     """The places of the names that are `row`, as text or as the same number."""
-    if is_number(row):
-        try:
-            return list(np.flatnonzero(numbers(names) == numbers([row])))
-        except RunFailed:
-            pass
-    return [index for index, name in enumerate(names) if name == row]
+    # Numbers that all have the form of a node's are the same only if their text is.
+    if is_number(row) and not (row.isdecimal() and "".join(names).isdecimal()):
+        filled = [name if name else "nan" for name in names]
+        with contextlib.suppress(RunFailed):
+            return list(np.flatnonzero(numbers(filled) == numbers([row])))
+    return [index for index, name in enumerate(names) if name == row] if row in names else []
 
 
 class _Column:
@@ -193,10 +234,16 @@ class _Column:
         if len(self._cells) > _BATCH:
             self._summarise()
 
-    def _summarise(self) -> None:
-        if self._cells:
-            values, self._cells = numbers(self._cells), []
+    def add_numbers(self, values: Array) -> None:
+        self.count += len(values)
+        # Rows that were read as numbers have settled what a comma means.
+        self._cells = [cell.replace(",", ".") for cell in self._cells]
+        self._summarise(values)
+
+    def _summarise(self, *later: Array) -> None:
+        for values in filter(len, [numbers(self._cells), *later]):
             self._batches.append([values[0], values.min(), values.max(), values[-1], values.sum()])
+        self._cells = []
 
     def reduced(self, how: str | None) -> float:
         if self._batches:

@@ -111,6 +111,7 @@ def test_tables_as_solvers_print_them(read, text, keys, value, saved):
         (NASTRAN, MOVE | {"column": 3, "row": 4}, "no row 4.*from '1 G 0.0 0.0' to '3 G"),
         (NASTRAN, MOVE | {"column": 2, "row": 1}, "'G' is not a number"),
         (NASTRAN, MOVE | {"column": 3}, "3 values.*reduce"),
+        (NASTRAN, {"table": "C E S|S E S", "column": 3, "reduce": "max"}, "unlike tables"),
         (NASTRAN, {"column": 3, "reduce": "max"}, "name the heading"),
         ("0 1 2\n1 2 3\n2 3", {"column": 2, "reduce": "max"}, "cut short"),
         ("0 1.0\n1 *****\n2 3.0\n", {"column": 2, "reduce": "max"}, "too wide"),
@@ -154,6 +155,18 @@ def test_pages_and_pieces_may_end_anywhere(tmp_path_factory, seed, page, piece, 
         patch.setattr(listing, "_PIECE", piece)
         patch.setattr(listing, "_REACH", 200)
         patch.setattr(tables, "_BATCH", 7)
+        patch.setattr(tables, "_LONG_BLOCK", 100)
         for how, value in right.items():
             reader = Reader(table="Forces", column="N", reduce=how)
             assert tables.read_column(reader, folder, []) == pytest.approx(value, abs=1e-12)
+
+
+@pytest.mark.parametrize("form", ["{} {:.6E}", "{},{:.6f}", "{};{:.6f}", "{}\t{:.6e}"])
+def test_a_long_table(read, form):
+    values = np.random.default_rng(0).normal(size=9000).round(6)
+    text = "".join(form.format(*row) + "\n" for row in enumerate(values)).replace("E", "D")
+    text = text.replace(".", ",") if ";" in form else text
+    assert read(text, column=2, reduce="mean") == pytest.approx(values.mean())
+    assert read(text, column=2, row=8000) == values[8000]
+    with pytest.raises(RunFailed, match="cut short"):
+        read(text.replace("\n8000", "\n7\n8000"), column=2, reduce="max")
