@@ -130,8 +130,7 @@ def init(name: str | None, folder: Path | None, deck: Path | None) -> None:
 
         if name and folder:
             raise click.UsageError("with --from, give a folder at most")
-        study, said = draft_study(deck, Path(name or "."))
-        click.echo("\n".join(said))
+        study = draft_study(deck, Path(name or "."), click.echo)
         click.echo(f"Next: surrel check {quoted(str(study))}")
         return
     if name is None:

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 from jinja2 import Template
 from scipy.stats import gumbel_r
 
+import surrel
+from tests.solvers import elements
 from tests.solvers.bar import AREA, CLAMP, MODEL
 
 pytestmark = pytest.mark.needs("ccx")
@@ -68,3 +71,85 @@ def test_nothing_is_overwritten_and_a_mesh_is_refused(cli, drafted):
     assert "exists" in cli("init", "--from", "Träger.inp", "work")[2]
     assert drafted.read_text() == "mine"
     assert "there is no *STEP" in cli("init", "--from", "mesh.inp")[2]
+
+
+BAR = Template(MODEL, trim_blocks=True).render() + "\n"
+STATIC = "*STEP\n*STATIC\n{}\n*END STEP\n"
+MODES = "*STEP\n*FREQUENCY\n2\n*END STEP\n"
+
+
+def draft(cli, deck):
+    """The draft's tables, what its check reads, and its template."""
+    Path("a.inp").write_text(deck)
+    assert cli("init", "--from", "a.inp")[0] == 0
+    status, said, error = cli("check", "a.toml")
+    assert status == 0, error
+    read = re.findall(r"(\w+) = ([^,\s]+)", re.search("Read: (.*)", said)[1])
+    tables = tomllib.loads(Path("a.toml").read_text("utf-8"))
+    return tables, {name: float(x) for name, x in read}, Path("a-template.inp").read_text()
+
+
+def test_the_worst_load_case_is_judged_and_each_load_has_a_factor(cli):
+    loads = ["*CLOAD, OP=NEW\nTIP, 1, 7500", "*CLOAD, OP=NEW\nTIP, 1, 2000\n*DLOAD, OP=NEW\n"]
+    loads[1] += "BAR, GRAV, 9810, 1, 0, 0\n40, P2, -1"
+    tables, read, template = draft(cli, BAR + CLAMP + "".join(map(STATIC.format, loads)))
+    covs = {name: each["cov"] for name, each in tables["variables"].items() if name != "limit"}
+    assert covs == {"load_1": 0.15, "load_2": 0.15, "load_3": 0.15, "weight": 0.05, "E_steel": 0.03}
+    assert "*DLOAD, SCALE={{ load_3 }}\n40" in template
+    assert read["stress"] == pytest.approx(150, rel=1e-4)
+    scale = 0.15 * 150 * math.sqrt(6) / math.pi
+    limit = gumbel_r(150 - np.euler_gamma * scale, scale).isf(0.005)
+    assert tables["variables"]["limit"] == pytest.approx(limit, rel=0.005)
+
+
+@pytest.mark.parametrize("start", ["NALL, 0", "NALL, 293", "NALL, 293\nROOT, 300"])
+def test_a_temperatures_factor_scales_its_rise(cli, start):
+    model = BAR.replace("*DENSITY", "*EXPANSION\n1e-5\n*DENSITY") + CLAMP
+    model += f"*INITIAL CONDITIONS, TYPE=TEMPERATURE\n{start}\n"
+    read = draft(cli, model + STATIC.format("*TEMPERATURE\nNALL, 343"))[1]
+    runs = surrel.load("a.toml").campaign(points={"heating": [1.5], "E_steel": [2e5]})
+    assert runs["displacement"][0] == pytest.approx(1.5 * read["displacement"], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("steps", "judged"),
+    [
+        (STATIC.format("*CLOAD\nTIP, 1, 10") + MODES, "frequency - limit"),
+        ("*STEP\n*BUCKLE\n1\n*CLOAD\nTIP, 1, -10\n*END STEP\n", "buckling - limit"),
+        (STATIC.format("*DLOAD\nBAR, GRAV, 9810, 0, 1, 0"), "limit - stress"),
+    ],
+    ids=["frequency", "buckling", "self-weight"],
+)
+def test_a_draft_judges_what_the_deck_is_for_with_an_ordinary_pf(cli, steps, judged):
+    assert draft(cli, BAR + CLAMP + steps)[0]["failure"]["g"] == judged
+    result = surrel.load("a.toml").run()
+    assert result.status == "converged" and 1e-3 < result.pf < 2e-2
+
+
+SPRING = "*ELEMENT, TYPE={}\n*SPRING, ELSET=S\n{}\n"
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new", "means"),
+    [
+        ("B32R", "", "", {"b_all": 10, "h_all": 2}),
+        ("B32R", "RECT\n10,2", "PIPE\n5,1", {"r_all": 5, "t_all": 1}),
+        ("T3D2", "", "", {"A_all": 20}),
+        ("CPS8", "", "", {"t_all": 2}),
+        ("S8R", "MATERIAL=STEEL\n2", "COMPOSITE\n.5,,STEEL\n1.5,,STEEL", {"t_all": 2}),
+        ("T3D2", "*SOL", SPRING.format("SPRING1, ELSET=S\n9, 5", "2\n7.") + "*SOL", {"k_s": 7}),
+        ("T3D2", "*SOL", SPRING.format("SPRINGA, ELSET=S\n9, 1, 5", "\n7.") + "*SOL", {"k_s": 7}),
+    ],
+)
+def test_sections_get_placeholders(cli, kind, old, new, means):
+    deck = elements.stretched(kind).replace("{{ x * 0.02 }}", "0.02").replace(old, new)
+    variables = draft(cli, deck)[0]["variables"]
+    assert {name: variables[name]["mean"] for name in means} == means and "E_steel" in variables
+
+
+def test_without_calculix_the_draft_says_that_its_limit_rests_on_no_run(cli, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    Path("a.inp").write_text(BAR + CLAMP + STEP)
+    status, said, _ = cli("init", "--from", "a.inp")
+    assert status == 0 and "rests on no run" in said
+    assert tomllib.loads(Path("a.toml").read_text("utf-8"))["variables"]["limit"] == 222

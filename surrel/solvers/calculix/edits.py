@@ -1,10 +1,13 @@
 """Changes to the numbers in a run's copy of the deck."""
 
+import functools
 import re
 
 from surrel.files.numbers import is_number, parse_number
 from surrel.solvers.base import RunFailed
 from surrel.solvers.calculix.deck import Card, Deck
+from surrel.solvers.calculix.heating import HEATED, Initial
+from surrel.solvers.calculix.mesh import Mesh
 
 # CalculiX reads no more of a field.
 _FIELD_WIDTH = 20
@@ -19,15 +22,22 @@ LOADS = {
 
 
 def tidy(deck: Deck) -> None:
-    """Shorten numbers that would lose their exponent, and apply each load card's SCALE."""
+    """Shorten numbers that would lose their exponent, and apply each load card's SCALE or RISE."""
+    initial = functools.cache(lambda: Initial(deck, Mesh(deck)))
     for cards in (deck.model, *(step.cards for step in deck.steps)):
         for index, card in enumerate(cards):
             if card.keyword not in ("", "HEADING"):
                 card.data = _shortened(card.data)
-            if card.keyword in LOADS and (scale := card.parameters.get("SCALE")) is not None:
-                if not is_number(scale):
-                    raise RunFailed(f"in '{card.line}', SCALE is no number; give a placeholder")
-                cards[index] = scaled(card.without("SCALE"), parse_number(scale))
+            if card.keyword in LOADS and "SCALE" in card.parameters:
+                card = cards[index] = scaled(card.without("SCALE"), _factor(card, "SCALE"))
+            if card.keyword in HEATED and "RISE" in card.parameters:
+                cards[index] = initial().raised(card.without("RISE"), _factor(card, "RISE"))
+
+
+def _factor(card: Card, key: str) -> float:
+    if not is_number(card.parameters[key]):
+        raise RunFailed(f"in '{card.line}', {key} is no number; give a placeholder")
+    return parse_number(card.parameters[key])
 
 
 def take_small_increments(deck: Deck) -> None:

@@ -18,7 +18,7 @@ _MESSAGE = re.compile(
     r"(?:\s*\*\w+ .*\. Card image:\s*\S.*)?",
     re.MULTILINE,
 )
-_NO_EQUILIBRIUM = re.compile("increment size smaller than minimum|too many cutbacks|to diverge")
+NO_EQUILIBRIUM = re.compile("increment size smaller than minimum|too many cutbacks|to diverge")
 _UNKNOWN_CARD = re.compile(r"cannot be inter ?preted:.*?(?:Card image: |$)(.*)")
 _UNKNOWN_PARAMETER = re.compile(r"parameter not recognized:? *([^\s=]*)=?(\S*)")
 # Passing over such a value changes nothing.
@@ -32,7 +32,7 @@ _WEIGHTY = (
     "GENERATE", "DIRECT", "EXPLICIT", "STEADYSTATE", "TIMEDELAY", "TIME", "LOADCASE", "FOLLOWER",
     "RIKS", "STABILIZE", "ADJUST", "SMALLSLIDING", "PRESSURE-OVERCLOSURE", "ZERO", "SCALE",
     "NONLINEAR", "ALPHA", "BETA", "RAYLEIGH", "SYSTEM", "COMPOSITE", "NODALTHICKNESS", "FIXED",
-    "DEPENDENCIES", "RATE", "DEFINITION", "INPUT", "REAL", "IMAGINARY", "TIED", "GLOBAL",
+    "DEPENDENCIES", "RATE", "DEFINITION", "INPUT", "REAL", "IMAGINARY", "TIED", "GLOBAL", "RISE",
 )  # fmt: skip
 _LONGEST = 220
 SINGULAR = "the stiffness is singular; the structure lacks a support, or has become a mechanism"
@@ -49,7 +49,7 @@ class Log:
         for match in _MESSAGE.finditer(text):
             said = " ".join(match[0].split())
             if not said.startswith("*WARNING"):
-                self.collapsed |= not self.fault and bool(_NO_EQUILIBRIUM.search(said))
+                self.collapsed |= not self.fault and bool(NO_EQUILIBRIUM.search(said))
                 # The buckling solver gives up under tension; `buckling.confirm` judges that.
                 self.fault = self.fault or said * ("arpackbu" not in said)
                 continue
