@@ -150,15 +150,18 @@ def _picked(x: Any, borders: Array, choices: Array) -> Any:
 def from_scipy(law: Any) -> Marginal:
     """Continuous or discrete, with its parameters set."""
     whole = marginals.from_scipy(law)
-    if not isinstance(getattr(law, "dist", law), stats.rv_discrete):
+    # SciPy keeps the base class of its newer discrete variables, such as Binomial, private.
+    is_newer = any(base.__name__ == "DiscreteDistribution" for base in type(law).__mro__)
+    if not (is_newer or isinstance(getattr(law, "dist", law), stats.rv_discrete)):
         return whole
+    above = law.ccdf if is_newer else law.sf
     low, high = whole.at(-8.0), whole.at(8.0)
     if not np.ndim(low) and high - low < _MOST_STRATA:
         values = np.arange(low, high + 1)
         return listed([*values], [*law.pmf(values)], False)
     return Marginal(
         lambda z: np.maximum(whole.at(z), low),
-        lambda x: marginals.score_of(law.cdf(x) - law.pmf(x) / 2, law.sf(x) + law.pmf(x) / 2),
+        lambda x: marginals.score_of(law.cdf(x) - law.pmf(x) / 2, above(x) + law.pmf(x) / 2),
         by_median=True,
         discrete=True,
     )
