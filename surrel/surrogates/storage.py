@@ -1,6 +1,7 @@
 """A fitted surrogate as an HDF5 file of plain arrays. docs/reference/cache.md has the layout."""
 
 import inspect
+import io
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,9 @@ import numpy as np
 
 from surrel.compat.surrogates import read_format_1
 from surrel.errors import InputError
+from surrel.files import sealed
+from surrel.files.text import read_bytes
+from surrel.files.writing import replace_files
 from surrel.surrogates.border import Border
 from surrel.surrogates.ensemble import Ensemble, Member
 from surrel.surrogates.envelope import Envelope
@@ -23,6 +27,7 @@ from surrel.surrogates.transforms import Scaling, Warp
 
 FORMAT = 2
 _KIND = "surrel surrogate"
+_MAX_BYTES = 2**31
 # For each tag in a file: the class, and the stored name of each argument of its constructor, in
 # order. Users' files hold these words, so they stay when a class or an argument is renamed.
 _PARTS: dict[str, tuple[type, str]] = {
@@ -47,23 +52,21 @@ _TAGS = {kind: tag for tag, (kind, _) in _PARTS.items()}
 
 def save_surrogate(surrogate: Surrogate, path: str | Path) -> None:
     """Write `surrogate` to `path`. Only an earlier surrogate is ever overwritten."""
-    import h5py
-
-    path = Path(path)
+    path, draft = Path(path), sealed.Draft()
     if path.exists():
         load_surrogate(path)
-    draft = path.with_name(path.name + ".new")
+    with draft.opened(track_order=True) as file:
+        file.attrs.update(kind=_KIND, format=FORMAT, inputs=list(surrogate.inputs))
+        file.create_group("fixed").attrs.update(surrogate.fixed)
+        outputs = file.create_group("outputs", track_order=True)
+        for name, model in surrogate.models.items():
+            _write_part(outputs.create_group(name), model)
     try:
-        with h5py.File(draft, "w", track_order=True) as file:
-            file.attrs.update(kind=_KIND, format=FORMAT, inputs=list(surrogate.inputs))
-            file.create_group("fixed").attrs.update(surrogate.fixed)
-            outputs = file.create_group("outputs", track_order=True)
-            for name, model in surrogate.models.items():
-                _write_part(outputs.create_group(name), model)
-        draft.replace(path)
+        replace_files({path: draft.sealed()})
     except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise InputError(f"{path}: cannot be written ({error}); choose another place") from None
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); choose another place"
+        ) from None
 
 
 def _write_part(group: Any, part: object) -> None:
@@ -101,7 +104,7 @@ def load_surrogate(path: str | Path) -> Surrogate:
     import h5py
 
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(io.BytesIO(_proven(Path(path))), "r") as file:
             if file.attrs["kind"] != _KIND:
                 raise KeyError("kind")
             if file.attrs["format"] > FORMAT:
@@ -110,5 +113,24 @@ def load_surrogate(path: str | Path) -> Surrogate:
             models = {name: read(group) for name, group in file["outputs"].items()}
             fixed = {name: float(value) for name, value in file["fixed"].attrs.items()}
             return Surrogate(tuple(file.attrs["inputs"]), models, fixed)
-    except (OSError, KeyError, TypeError, ValueError):
+    except (OSError, LookupError, TypeError, ValueError, AttributeError):
         raise InputError(f"{path}: this is no saved surrogate; check the file's name") from None
+
+
+def _proven(path: Path) -> bytes:
+    """The file's content, if its seal holds. One without a seal is read in another process."""
+    data = read_bytes(path, _MAX_BYTES)
+    if sealed.is_whole(data):
+        return data
+    if sealed.is_foreign(data):
+        raise ValueError(path)
+    try:
+        content, is_complete = sealed.rebuilt(data) if sealed.is_unsealed(data) else (None, False)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error}); check the installation") from None
+    if not (content and is_complete):
+        raise InputError(
+            f"{path} is damaged, or another program or a newer surrel has altered it; restore it "
+            "from a backup, or remove it and save it again from its study, whose runs are cached"
+        )
+    return content
