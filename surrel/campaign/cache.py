@@ -12,15 +12,15 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from surrel.campaign import hdf5, journal
+from surrel.campaign.loading import load
 from surrel.campaign.lock import Lock
 from surrel.campaign.records import About, Run, Series
-from surrel.compat.campaign import needs_rescue
 from surrel.errors import InputError
 
 # Folds take longer as the cache grows, so they are spaced to take a fixed share of the time.
 _FOLD_SHARE = 0.02
 _FOLD_SECONDS = 2.0
-_FOLD_SECONDS_PER_RUN = 1e-5
+_FOLD_SECONDS_PER_RUN = 2e-5
 
 
 class Cache:
@@ -31,6 +31,7 @@ class Cache:
         self.version = 0
         """Changes whenever the content may have."""
         self._mutex, self._lock = threading.RLock(), Lock(self._beside("lock"))
+        self._image: hdf5.Image | None = None
         self._index: dict[str, About] = {}
         self._loaded: dict[str, Series] = {}
         self._unfolded: set[str] = set()
@@ -56,8 +57,8 @@ class Cache:
         with self._current(writing=True):
             series = self._series(fingerprint, about)
             if self.path:
-                entry = {"format": hdf5.FORMAT, "solver": fingerprint, "about": about, "runs": runs}
-                offset = journal.append(self._beside("journal"), entry, self._offset)
+                line = journal.encoded(hdf5.FORMAT, fingerprint, about, runs)
+                offset = journal.append(self._beside("journal"), line, self._offset)
             self._merge(fingerprint, series, runs)
             if self.path:
                 self._offset = offset
@@ -85,7 +86,8 @@ class Cache:
     def _fold(self, path: Path) -> None:
         try:
             if self._unfolded:
-                hdf5.write(path, {key: self._loaded[key] for key in self._unfolded})
+                changed = {key: self._loaded[key] for key in self._unfolded}
+                self._image = hdf5.write(path, changed, self._image)
         finally:
             self._folded_at = time.monotonic()
         # A process that slept until its claim lapsed must not drop what others have added.
@@ -116,11 +118,12 @@ class Cache:
         log = self._beside("journal")
         size = log.stat().st_size if log.exists() else 0
         if (stamp := _stamp(path)) != self._stamp or size < self._offset:
-            if stamp and needs_rescue(path):
+            self._image = load(path) if stamp else None
+            if self._image and self._image.needs_mending:
                 with suppress(OSError):  # it is read all the same
-                    hdf5.write(path, {})
+                    self._image = hdf5.write(path, {}, self._image)
                 stamp = _stamp(path)
-            self._index = hdf5.read_index(path) if stamp else {}
+            self._index = self._image.index() if self._image else {}
             self._loaded, self._unfolded, self._offset = {}, set(), 0
             self._stamp = stamp
             self.version += 1
@@ -128,15 +131,15 @@ class Cache:
             entries, offset = journal.read(log, self._offset)
             for entry in entries:
                 hdf5.check_format(entry["format"], log)
-                runs = [Run(tuple(point), *rest) for point, *rest in entry["runs"]]
+                runs = journal.runs_of(entry)
                 self._merge(entry["solver"], self._series(entry["solver"], entry["about"]), runs)
             self._offset = offset
 
     def _series(self, fingerprint: str, about: About) -> Series:
         if fingerprint not in self._loaded:
             series = Series(about)
-            if self.path and fingerprint in self._index:
-                series.add(hdf5.read_runs(self.path, fingerprint, about["inputs"]))
+            if self._image and fingerprint in self._index:
+                series.add(self._image.runs(fingerprint, about["inputs"]))
             self._loaded[fingerprint] = series
         return self._loaded[fingerprint]
 

@@ -2,25 +2,30 @@
 
 import errno
 import io
+import itertools
 import json
 import math
-import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
+from surrel.campaign import journal
 from surrel.campaign.records import About, Run, Series
-from surrel.compat.campaign import needs_rescue, rescued
 from surrel.errors import InputError
-from surrel.system import sync, sync_folder
+from surrel.files import sealed
+from surrel.files.writing import replace_files
 
 FORMAT = 1
 _TEXTS = ("status", "reason", "folder", "purpose")
 _NUMBERS = {"batch": np.int64, "position": np.int64, "seconds": np.float64}
 _JSON = ("inputs", "readers")
+_FAULTS = (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError, OverflowError)
+# A damaged line of the spare copy costs at most so many runs, if the HDF5 data are damaged too.
+_RUNS_PER_LINE = 16
 
 
 def check_format(version: Any, path: Path) -> None:
@@ -31,20 +36,82 @@ def check_format(version: Any, path: Path) -> None:
         )
 
 
-def read_index(path: Path) -> dict[str, About]:
-    """What the file says about each solver in it, by fingerprint."""
-    with _opened(path) as file:
-        return {
-            fingerprint: cast(
-                About, {k: json.loads(v) if k in _JSON else v for k, v in group.attrs.items()}
-            )
-            for fingerprint, group in file["solvers"].items()
-        }
+@dataclass(frozen=True)
+class Image:
+    """The content of a cache's file, in a form that the HDF5 library can safely parse."""
+
+    path: Path
+    data: bytes
+    is_sealed: bool = False
+    original: bytes | None = None
+    """The file as it was found, if that is to be kept when the file is replaced."""
+    needs_mending: bool = False
+    """True if HDF5 refuses the file itself."""
+
+    def index(self) -> dict[str, About]:
+        """What the file says about each solver in it, by fingerprint."""
+        with self.opened() as file:
+            return {fingerprint: _about(group) for fingerprint, group in file["solvers"].items()}
+
+    def runs(self, fingerprint: str, inputs: list[str]) -> list[Run]:
+        with self.opened() as file:
+            return _runs(file["solvers"][fingerprint], inputs)
+
+    def everything(self) -> dict[str, Series]:
+        with self.opened() as file:
+            return {key: _series(group, _runs) for key, group in file["solvers"].items()}
+
+    def readable(self) -> dict[str, Series]:
+        """The solvers whose inputs, outputs and status are there, whatever else is missing."""
+        found = {}
+        with suppress(InputError), self.opened() as file:
+            for fingerprint, group in file["solvers"].items():
+                with suppress(*_FAULTS):
+                    found[fingerprint] = _series(group, _essentials)
+        return found
+
+    def newer_format(self) -> str:
+        """A remark for a message, if the file claims a newer format; else nothing."""
+        with suppress(InputError), self.opened(checked=False) as file:
+            if (version := file.attrs["format_version"]) > FORMAT:
+                return f" (it claims format {version}, newer than this surrel's)"
+        return ""
+
+    @contextmanager
+    def opened(self, checked: bool = True) -> Iterator[Any]:
+        import h5py
+
+        try:
+            with h5py.File(io.BytesIO(self.data), "r") as file:
+                if checked:
+                    check_format(file.attrs["format_version"], self.path)
+                yield file
+        except _FAULTS as error:
+            raise InputError(
+                f"{self.path} is damaged or is not a surrel cache, and was not changed; restore "
+                f"it from a backup, move it away, or set run.cache to another file ({error})"
+            ) from None
 
 
-def read_runs(path: Path, fingerprint: str, inputs: list[str]) -> list[Run]:
-    with _opened(path) as file:
-        return _runs(file["solvers"][fingerprint], inputs)
+def _about(group: Any) -> About:
+    about = {key: group.attrs[key] for key in About.__annotations__}
+    return cast(About, {k: json.loads(v) if k in _JSON else v for k, v in about.items()})
+
+
+def _series(group: Any, read: Callable[[Any, list[str]], list[Run]]) -> Series:
+    series = Series(_about(group))
+    series.add(read(group, series.about["inputs"]))
+    return series
+
+
+def _essentials(group: Any, inputs: list[str]) -> list[Run]:
+    """The runs, with a blank for each note on them that is missing."""
+    count = len(group["status"])
+    if not json.loads(group.attrs["readers"]).keys() <= group["outputs"].keys():
+        raise KeyError("outputs")
+    blanks = {name: np.zeros(count, "S1") for name in _TEXTS}
+    blanks |= {name: np.zeros(count, kind) for name, kind in _NUMBERS.items()}
+    return _runs({**blanks, **group}, inputs)
 
 
 def _runs(group: Any, inputs: list[str]) -> list[Run]:
@@ -59,65 +126,63 @@ def _runs(group: Any, inputs: list[str]) -> list[Run]:
     return list(map(Run._make, zip(points, values, *texts, *numbers, strict=True)))
 
 
-def write(path: Path, changed: Mapping[str, Series]) -> None:
-    """Replace the file by one with the `changed` series and all its others.
-
-    The new file takes the old one's place only after it has been read back from the disk.
-    """
-    draft = path.with_name(path.name + ".new")
+def write(path: Path, changed: Mapping[str, Series], old: Image | None) -> Image:
+    """Replace the file by one with the `changed` series and all the others of the `old` one."""
+    new = Image(path, encode(changed, old), is_sealed=True)
     try:
-        _save(draft, _image(path, changed))
-        _read_back(draft, changed)
-        if path.exists():
-            shutil.copymode(path, draft)
-            if needs_rescue(path):
-                _save(path.with_name(path.name + ".original"), path.read_bytes())
-        draft.replace(path)
-        sync_folder(path.parent)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _image(path: Path, changed: Mapping[str, Series]) -> bytes:
-    """Built in memory: the HDF5 library can crash when the disk fills up under it."""
-    import h5py
-
-    with h5py.File(image := io.BytesIO(), "w", libver="earliest") as file:
-        file.attrs["format_version"] = FORMAT
-        solvers = file.create_group("solvers")
-        _copy_others(path, solvers, changed)
-        for fingerprint, series in changed.items():
-            _write_series(solvers.create_group(fingerprint), series)
-    return image.getvalue()
-
-
-def _save(path: Path, content: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(content)
-        sync(file)
-    if path.read_bytes() != content:
-        raise OSError(errno.EIO, f"{path.name} reads back other than it was written")
-
-
-def _read_back(draft: Path, changed: Mapping[str, Series]) -> None:
-    try:
-        for fingerprint, about in read_index(draft).items():
-            found = [run[:3] for run in read_runs(draft, fingerprint, about["inputs"])]
+        for fingerprint, about in new.index().items():
+            found = [run[:3] for run in new.runs(fingerprint, about["inputs"])]
             series = changed.get(fingerprint)
             if series and found != [run[:3] for run in series.ordered()]:
                 raise InputError("the runs differ")
     except InputError:
         message = "the new file does not read back; try another version of h5py"
         raise OSError(errno.EIO, message) from None
+    if old and old.original:
+        names = (f"{path}.original{f'-{n}' * (n > 1)}" for n in itertools.count(1))
+        free = next(p for p in map(Path, names) if not p.exists() or p.read_bytes() == old.original)
+        replace_files({free: old.original})
+    replace_files({path: new.data}, ".new")
+    return new
 
 
-def _copy_others(path: Path, solvers: Any, changed: Mapping[str, Series]) -> None:
-    if path.exists():
-        with _opened(path) as old:
-            for name in old.keys() - {"solvers"}:  # whatever the user has added
-                old.copy(old[name], solvers.parent, name)
-            for fingerprint in old["solvers"].keys() - changed.keys():
-                old.copy(old["solvers"][fingerprint], solvers, fingerprint)
+def encode(
+    changed: Mapping[str, Series], old: Image | None, with_other_solvers: bool = True
+) -> bytes:
+    """A sealed file. Before its HDF5 data stands a spare copy of the runs, as a journal's lines."""
+    lines, copied = [], set()
+    if old and old.is_sealed:
+        copied = old.index().keys() - changed.keys()
+        starts = tuple(journal.start_of(FORMAT, fingerprint) for fingerprint in copied)
+        spare = sealed.preface_of(old.data).splitlines(keepends=True) if copied else []
+        lines = [line for line in spare if line.startswith(starts, journal.CHECKSUM_BYTES)]
+    elif old and with_other_solvers:
+        changed = {**old.everything(), **changed}
+    for fingerprint, series in changed.items():
+        runs = series.ordered()
+        lines += [
+            journal.encoded(FORMAT, fingerprint, series.about, runs[start : start + _RUNS_PER_LINE])
+            for start in range(0, len(runs), _RUNS_PER_LINE)
+        ]
+    draft = sealed.Draft(b"".join(lines))
+    with draft.opened(libver="earliest") as file:
+        solvers = file.create_group("solvers")
+        if old:
+            _copy(old, file, copied)
+        file.attrs["format_version"] = FORMAT
+        for fingerprint, series in changed.items():
+            _write_series(solvers.create_group(fingerprint), series)
+    return draft.sealed()
+
+
+def _copy(old: Image, file: Any, fingerprints: Iterable[str]) -> None:
+    """These solvers' groups, and whatever the user has added at the root."""
+    with old.opened(checked=False) as source:
+        file.attrs.update(source.attrs)
+        for name in source.keys() - {"solvers"}:
+            source.copy(name, file)
+        for fingerprint in fingerprints:
+            source.copy(source["solvers"][fingerprint], file["solvers"], fingerprint)
 
 
 def _write_series(group: Any, series: Series) -> None:
@@ -145,20 +210,3 @@ def _write_series(group: Any, series: Series) -> None:
         put(name, words.astype(h5py.string_dtype("utf-8", words.itemsize)))
     for name, kind in _NUMBERS.items():
         put(name, np.array([getattr(run, name) for run in runs], dtype=kind))
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import h5py
-
-    # Given a name, HDF5 would refuse a file that a notebook has open in this process.
-    with rescued(path) or path.open("rb") as raw:
-        try:
-            with h5py.File(raw, "r") as file:
-                check_format(file.attrs["format_version"], path)
-                yield file
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-            raise InputError(
-                f"{path} is damaged or is not a surrel cache, and was not changed; restore it "
-                f"from a backup, move it away, or set run.cache to another file ({error})"
-            ) from None

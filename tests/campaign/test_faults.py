@@ -66,7 +66,7 @@ def test_nothing_stored_is_lost(tmp_path, monkeypatch, fault):
 
 def test_a_library_that_writes_a_bad_file_costs_no_run(lab, monkeypatch):
     store(lab.cache, 1.0).fold()
-    monkeypatch.setattr(hdf5, "_image", lambda *_: lab.cache.read_bytes()[:-500])
+    monkeypatch.setattr(hdf5, "encode", lambda *_: lab.cache.read_bytes()[:-500])
     with pytest.raises(InputError, match="another version of h5py"):
         store(lab.cache, 2.0).fold()
     assert read(lab.cache) == {1: -1, 2: -2}
