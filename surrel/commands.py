@@ -70,8 +70,10 @@ def run(
             if as_json:
                 click.echo(json.dumps(waiting(len(needed.points))))
             raise
-    click.echo(result.to_json() if as_json else repr(result))
-    save(findings, folder, "--out")
+    try:
+        save(findings, folder, "--out")
+    finally:
+        click.echo(result.to_json() if as_json else repr(result))
     click.echo(f"Report: {folder / 'report.html'}", err=as_json)
     return 0 if result.status == "converged" else NOT_CONVERGED
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from surrel.analyses.answers import Answer, Status, Verdict
 from surrel.arrays import Array
 from surrel.errors import InputError, suggest
+from surrel.files.writing import replace_files
 from surrel.report.summary import all_warnings, summary
 from surrel.study.answers import Case, Constant, Optimum, RunCounts, SurrogateFit, to_json
 from surrel.study.runner import Findings
@@ -145,14 +146,17 @@ class Result(Mapping[str, Any]):
 
 
 def save(findings: Findings, folder: Path, argument: str) -> None:
+    """Neither file replaces an older one until both are on the disk, so the two stay a pair."""
     from surrel.report.page import page
 
+    texts = {"result.json": Result(findings).to_json() + "\n", "report.html": page(findings)}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "result.json").write_text(Result(findings).to_json() + "\n", encoding="utf-8")
-        (folder / "report.html").write_text(page(findings), encoding="utf-8")
+        replace_files(
+            {folder / name: text.encode(errors="replace") for name, text in texts.items()}
+        )
     except OSError as error:
         raise InputError(
-            f"{folder} cannot be written ({error.strerror}); name another with {argument}. "
-            "The solver's runs are in the cache."
+            f"{folder} cannot be written ({error.strerror}); free some space, close its files, or "
+            f"name another with {argument}. The solver's runs are in the cache."
         ) from None
