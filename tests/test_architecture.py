@@ -5,10 +5,10 @@ import surrel
 
 # Each part imports only those before it.
 ORDER = [
-    "errors", "system", "arrays", "words", "checks", "budget", "progress", "schema", "expressions",
-    "files", "plugins", "solvers", "campaign", "variables", "estimators", "search", "events",
-    "surrogates", "refinement", "analyses", "study", "report", "extending", "api", "commands",
-    "cli", "__init__", "__main__",
+    "errors", "console", "system", "arrays", "words", "checks", "budget", "progress", "schema",
+    "expressions", "files", "plugins", "solvers", "campaign", "variables", "estimators", "search",
+    "events", "surrogates", "refinement", "analyses", "study", "report", "extending", "api",
+    "commands", "arguments", "cli", "__init__", "__main__",
 ]  # fmt: skip
 
 
