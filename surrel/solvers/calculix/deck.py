@@ -125,6 +125,8 @@ class Deck:
             if card.keyword == "STEP":
                 self.steps.append(Step(len(self.steps) + 1))
             (self.steps[-1].cards if self.steps else self.model).append(card)
+        if self.steps[1:] and len(self.steps[-1].cards) == 1:  # a stray *STEP, with nothing to lose
+            self.steps.pop()
         # CalculiX passes over an open step without a word.
         if any(len(step.having("ENDSTEP")) != 1 for step in self.steps):
             raise RunFailed("the deck has a *STEP without its *END STEP, or the reverse; pair them")

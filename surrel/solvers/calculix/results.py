@@ -125,10 +125,10 @@ class Results:
             have = f"modes {rows[0].mode} to {rows[-1].mode}" if rows else "none"
             raise RunFailed(f"CalculiX printed no mode {reader.mode or 1}, but {have}; ask for "
                             "more modes in the deck, or widen its frequency range")  # fmt: skip
-        # A step with a least frequency leaves the rigid modes out itself.
+        # A least frequency leaves the rigid modes out, and none has two nodal diameters or more.
         ranged = rows[0].mode > 1 or (step.procedure and step.procedure.number(2, 0.0) > 0)
-        sizes = [row.size for row in rows]
-        count = 0 if ranged else rigid.rigid_modes(sizes, self.deck, self.mesh, step)
+        sizes, wavy = [row.size for row in rows], (rows[0].diameter or 0) > 1
+        count = 0 if ranged or wavy else rigid.rigid_modes(sizes, self.deck, self.mesh, step)
         if reader.mode:
             if reader.mode <= count:
                 self.notes.append(f"is of mode {reader.mode}, which is a rigid-body motion")

@@ -15,11 +15,21 @@ from surrel.solvers.calculix.mesh import BEAMS, PLANES, SHELLS, Mesh
 # Modes that the supports leave free are rigid below this share of the next frequency.
 _FREE_GAP = 0.05
 # Any mode below this share of the next frequency is round-off.
-_ROUND_OFF_GAP = 1e-5
+_ROUND_OFF_GAP = 1e-4
+# Springs can be softer than any material, so with them the share is this one.
+_SPRUNG_GAP = 1e-6
 # A mode below this share of the next frequency may be a mechanism, and draws a warning.
 _SUSPECT_GAP = 0.01
 # With these cards, a support may hold other nodes or directions than those that it names.
-_LINKS = ("EQUATION", "MPC", "TRANSFORM", "RIGIDBODY", "COUPLING", "DISTRIBUTINGCOUPLING")
+_LINKS = (
+    "EQUATION",
+    "MPC",
+    "TRANSFORM",
+    "RIGIDBODY",
+    "COUPLING",
+    "DISTRIBUTINGCOUPLING",
+    "CYCLICSYMMETRYMODEL",
+)
 _NAMED_SUPPORTS = {"ENCASTRE": (1, 6), "PINNED": (1, 3)}
 _RIGID_MOTIONS = 6
 
@@ -39,17 +49,18 @@ def rigid_modes(sizes: Sequence[float], deck: Deck, mesh: Mesh, step: Step) -> i
     gaps = _gaps(sizes)
     may_be_free = len(sizes) <= _RIGID_MOTIONS or min(gaps) < _FREE_GAP
     free = (free_motions(deck, mesh, step) or 0) if may_be_free else 0
+    round_off = _SPRUNG_GAP if mesh.has(("SPRING",)) else _ROUND_OFF_GAP
     counts = [
         count
         for count, gap in enumerate(gaps, 1)
-        if gap < (_FREE_GAP if count <= free else _ROUND_OFF_GAP)
+        if gap < (_FREE_GAP if count <= free else round_off)
     ]
     return max(counts, default=len(sizes) if free >= len(sizes) else 0)
 
 
 def free_motions(deck: Deck, mesh: Mesh, step: Step) -> int | None:
     """How many rigid motions of the whole model no support resists; None if that is unknown."""
-    if deck.restarts or deck.having("CYCLICSYMMETRYMODEL") or mesh.has(("SPRING1",)):
+    if deck.restarts or mesh.has(("SPRING1",)):
         return None
     places, nodes, held = mesh.places, mesh.nodes(None), _supports(deck, mesh, step)
     if not nodes or not set(nodes) <= places.keys() or (held and deck.having(*_LINKS)):

@@ -84,7 +84,9 @@ def propose_readers(deck: Deck) -> dict[str, dict[str, Any]]:
     readers = {}
     for name, offer in offers.items():
         offer = {key: value for key, value in offer.items() if value is not None}
-        for each in (offer, *({**offer, "set": name} for name in _printed(deck, offer["read"]))):
+        plain = {key: value for key, value in offer.items() if key != "at"}
+        sets = _printed(deck, offer["read"])
+        for each in (offer, plain, *({**plain, "set": name} for name in sets)):
             try:
                 resolve(deck, mesh, Reader.parse(each))
             except RunFailed:

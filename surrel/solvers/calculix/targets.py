@@ -74,6 +74,10 @@ def resolve(deck: Deck, mesh: Mesh, reader: Reader) -> Target:
     on_nodes = reader.at == "nodes" or (
         reader.read == "contact-pressure" and bool(reader.set or mortar)
     )
+    is_modal = deck.having("MODALDYNAMIC", "STEADYSTATEDYNAMICS")
+    if reader.at == "nodes" and is_modal and deck.having("CYCLICSYMMETRYMODEL"):
+        raise RunFailed("the modal dynamics of a cyclic model are read at the integration points; "
+                        "remove 'at'")  # fmt: skip
     name = "".join(reader.set.split()).upper() if reader.set else None
     if name is None and not on_nodes:
         name = _printed_set(deck, reader, steps[-1])
