@@ -9,6 +9,7 @@ import contextlib
 import re
 
 from surrel.solvers.base import RunFailed
+from surrel.solvers.calculix.clamps import faulty_nodes
 from surrel.solvers.calculix.deck import Deck, keyword_lines, keyword_of
 from surrel.solvers.calculix.forces import HALVED
 from surrel.solvers.calculix.mesh import Mesh
@@ -83,7 +84,7 @@ def _may_be_rigid(reader: Reader, deck: Deck | None) -> bool:
 
 
 def _had_wrong_scale(reader: Reader, template: str, deck: Deck | None) -> bool:
-    """Whether a force was that of a sector or of half a face, or a period of 0 was divided by."""
+    """Whether a force was of a sector, half a face or a faulty clamp, or a period was 0."""
     if reader.read == "load-factor":
         with contextlib.suppress(RunFailed):
             steps = (deck or Deck(template)).steps
@@ -93,6 +94,8 @@ def _had_wrong_scale(reader: Reader, template: str, deck: Deck | None) -> bool:
     if deck is None:
         return True
     mesh = Mesh(deck)
+    if faulty_nodes(deck, mesh, resolve(deck, mesh, reader)):
+        return True
     return mesh.has(("CAX",)) or (reader.read == "section-force" and bool(mesh.types & HALVED))
 
 

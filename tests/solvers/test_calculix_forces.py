@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from surrel.errors import InputError
 from tests.solvers.elements import (
@@ -91,3 +93,41 @@ def test_a_cut_through_halved_and_whole_faces_is_right_or_refused(solve):
     outcome = solve(deck, 1, n=force("CUT", "normal"))
     if "has both" not in outcome.reason:
         assert outcome.values["n"] == pytest.approx(E * STRAIN * area("CPS4"), rel=1e-4)
+
+
+def turned(deck, rotation):
+    """The deck with its nodes, and the direction of its beams' sections, rotated."""
+    matrix, (head, rest) = Rotation.from_rotvec(rotation).as_matrix(), deck.split("*ELEMENT", 1)
+    rows = np.array([line.split(",") for line in head.splitlines()[1:]], dtype=float)
+    nodes = "".join(
+        f"{n:.0f},{x:.9f},{y:.9f},{z:.9f}\n"
+        for n, x, y, z in np.c_[rows[:, 0], rows[:, 1:] @ matrix.T]
+    )
+    section = ",".join(f"{each:.9f}" for each in matrix[:, 0])
+    return f"*NODE, NSET=NALL\n{nodes}*ELEMENT" + rest.replace("\n1,0,0", f"\n{section}")
+
+
+@pytest.mark.parametrize("kind", ["S3", "S4", "S8R", "B31", "B32R"])
+@pytest.mark.parametrize("rotation", [(0.1, 0, 0), (math.pi / 2, 0, 0), (0.4, 0.5, 0.6)])
+@pytest.mark.parametrize("step", ["*STEP", "*STEP, NLGEOM"])
+def test_the_reaction_of_a_clamp_in_any_direction(solve, kind, rotation, step):
+    deck = turned(loaded(kind, "BASE, 1, 6", 1), rotation).replace("*STEP\n", f"{step}\n")
+    values = solve(deck, 7, **{f"r{axis}": force("BASE", axis) for axis in "xyz"}).values
+    assert values == pytest.approx({"rx": -7, "ry": 0, "rz": 0}, abs=0.02)  # Newton's tolerance
+
+
+def test_one_of_two_clamps_is_right_or_refused(solve):
+    deck = turned(block("B32R"), (math.pi / 2, 0, 0)) + "*NSET, NSET=BOTH\nBASE, TOP\n"
+    deck += "*BOUNDARY\nBOTH, 1, 6\n*STEP\n*STATIC\n*CLOAD\n5, 1, 3\n5, 3, {{ x }}\n*END STEP\n"
+    both = solve(deck, 8, r=force("BASE", "z") | {"set": "BOTH"})
+    assert both.values["r"] == pytest.approx(-8, rel=1e-4)
+    try:
+        assert solve(deck, 8, r=force("BASE", "z")).values["r"] == pytest.approx(-4, rel=1e-4)
+    except InputError as refusal:
+        assert "use CalculiX 2.23" in str(refusal)
+
+
+def test_a_support_that_a_plate_shares_with_a_spring_is_refused(solve):
+    spring = "*ELEMENT, TYPE=SPRINGA, ELSET=S\n20, 1, 4\n*SPRING, ELSET=S\n\n1.e5\n*BOUNDARY"
+    with pytest.raises(InputError, match="at node 1, "):
+        solve(stretched("CPS4").replace("*BOUNDARY", spring, 1), r=force("BASE", "y"))

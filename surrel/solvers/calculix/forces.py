@@ -4,12 +4,14 @@ import numpy as np
 
 from surrel.arrays import Array
 from surrel.solvers.base import RunFailed
-from surrel.solvers.calculix.mesh import BEAMS, PLANES, Mesh
+from surrel.solvers.calculix.mesh import BEAMS, EXPANDED, PLANES, Mesh
 
 # CalculiX takes the loads of an axisymmetric model for 360°, but prints the forces on 2°.
 _SECTORS = 180
 # Plane elements whose faces CalculiX 2.20 integrates over two of their four Gauss points.
 HALVED = frozenset(family + nodes for family in PLANES for nodes in ("4", "8R"))
+# CalculiX replaces the first elements by solids with new nodes, and keeps the second as they are.
+_REPLACED, _KEPT = (*EXPANDED, *PLANES), ("C3D", "SPRINGA", "SPRING2", "DASHPOT", "GAP")
 # A centre further from the plane z = 0 than this share of the section's size is no round-off.
 _OFF_PLANE = 1e-9
 # The parts of a beam's forces that CalculiX gets wrong: B31R has no stress away from its axis,
@@ -47,12 +49,32 @@ def whole_section(printed: list[list[float]], mesh: Mesh, surface: str) -> Array
     if mesh.types & HALVED and abs(z) > _OFF_PLANE * np.hypot(x, y):
         kinds = mesh.face_types(surface)
         if kinds <= HALVED:
-            row[:2] *= 2
+            # The missing half mirrors the printed one, so all that leaves the plane cancels.
+            row *= [[2, 2, 0], [0, 0, 2], [1, 1, 0]]
         elif kinds & HALVED:
             raise RunFailed(f"this CalculiX halves the section force on {min(kinds & HALVED)} "
                             f"elements but not on {min(kinds - HALVED)}, and {surface} has both; "
                             "cut through one kind, or use CalculiX 2.23")  # fmt: skip
     return row.reshape(1, -1)
+
+
+def is_mixed(mesh: Mesh) -> bool:
+    """Whether CalculiX expands some elements of the model to solids, and keeps others."""
+    return mesh.has(_REPLACED) and mesh.has(_KEPT)
+
+
+def require_whole_nodes(mesh: Mesh, name: str | None) -> None:
+    """Refuse nodes of an expanded element and of another: only the first one's force is printed."""
+    if is_mixed(mesh):
+        near = mesh.elements_at(nodes := set(mesh.nodes(name)))
+        replaced, kept = (
+            {node for kind, own in near if kind.startswith(family) for node in own}
+            for family in (_REPLACED, _KEPT)
+        )
+        if shared := nodes & replaced & kept:
+            raise RunFailed(f"at node {min(shared)}, a beam, truss, shell or plane element meets a "
+                            "solid or a spring, whose force CalculiX leaves out of the reaction; "
+                            "give each of them a held node of its own")  # fmt: skip
 
 
 def require_sound_beams(mesh: Mesh, name: str | None, part: str) -> None:

@@ -64,8 +64,11 @@ class Mesh:
 
     def types_at(self, name: str | None) -> set[str]:
         """The types of the elements that have a node in a set."""
-        nodes = set(self.nodes(name))
-        return {kind for kind, own in self._elements.values() if not nodes.isdisjoint(own)}
+        return {kind for kind, _ in self.elements_at(set(self.nodes(name)))}
+
+    def elements_at(self, nodes: set[int]) -> list[tuple[str, list[int]]]:
+        """The type and the nodes of each element that has one of these nodes."""
+        return [each for each in self._elements.values() if not nodes.isdisjoint(each[1])]
 
     def face_types(self, surface: str) -> set[str]:
         """The types of the elements whose faces make up a surface."""

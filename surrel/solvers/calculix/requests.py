@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from surrel.solvers.base import RunFailed
+from surrel.solvers.calculix import clamps
 from surrel.solvers.calculix.deck import PREFIX, Card, Deck, Step
 from surrel.solvers.calculix.mesh import EXPANDED, Mesh, listed
 from surrel.solvers.calculix.targets import FIELDS, Target, in_force, is_printed, passed_over
@@ -41,6 +42,7 @@ def add_requests(
         drop_option(deck, "FREQUENCY")
     if watch:
         fields = [replace(t, steps=[*passed_over(deck, t), *t.steps]) for t in fields]
+    fields += [clamps.whole_model(t) for t in fields if clamps.faulty_nodes(deck, mesh, t)]
     wanted: list[tuple[Step, Card]] = []
     if nodal := [target for target in fields if target.source != "dat"]:
         wanted += _file_cards(deck, mesh, nodal)

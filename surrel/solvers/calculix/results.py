@@ -6,14 +6,15 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array
-from surrel.solvers.base import RunFailed
-from surrel.solvers.calculix import rigid
+from surrel.solvers.base import STDOUT, RunFailed
+from surrel.solvers.calculix import clamps, rigid
 from surrel.solvers.calculix.dat import FACTORS, FREQUENCIES, Block, Dat
 from surrel.solvers.calculix.deck import JOB, PREFIX, Deck, Step
 from surrel.solvers.calculix.frames import Frame, nodal_frames, printed_frames
@@ -216,7 +217,7 @@ class Results:
             if self.collapsed and last is None and step.number > max(self.increments, default=0):
                 break
             if target.source == "dat":
-                own = printed_frames(self.dat, self.deck, self.mesh, target, step)
+                own = self._printed(target, step)
             else:
                 limit = last.number if last and self.collapsed else None
                 own = nodal_frames(self.frd, self.deck, self.mesh, target, step, limit)
@@ -230,12 +231,30 @@ class Results:
             raise RunFailed(f"the structure collapsed before {target.steps[0].title} had a result")
         return frames
 
+    def _printed(self, target: Target, step: Step) -> list[Frame]:
+        frames = partial(printed_frames, self.dat, self.deck, self.mesh, step=step)
+        is_doubtful = target.reader.read == "reaction" and self._has_clamp_fault
+        if not (is_doubtful and clamps.needs_correction(self.deck, self.mesh, target)):
+            return frames(target)
+        pairs = zip(frames(target), frames(clamps.whole_model(target)), strict=True)
+        return [own._replace(rows=partial(_less, own, error)) for own, error in pairs]
+
+    @functools.cached_property
+    def _has_clamp_fault(self) -> bool:
+        return clamps.has_fault(result_text(self.folder, STDOUT))
+
     def _written(self, step: Step) -> str:
         blocks = [block for block in self.dat.blocks if block.step == step.number]
         if modes := sorted({block.mode for block in blocks if block.mode}):
             return f"; it has modes {modes[0]} to {modes[-1]}"
         titles = {b.title for b in blocks if b.set and not b.set.startswith(PREFIX)}
         return f"; it has {', '.join(sorted(titles))}" if titles else ""
+
+
+def _less(frame: Frame, other: Frame) -> Iterator[Array]:
+    """One row: the sum of a frame's rows, less that of another's."""
+    own, others = (np.sum([rows.sum(axis=0) for rows in f.rows()], axis=0) for f in (frame, other))
+    yield (own - others)[None]
 
 
 def _reduced(frames: list[Frame], target: Target) -> float:

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from surrel.compat.solvers import History
@@ -15,7 +15,7 @@ from surrel.files.watch import watched
 from surrel.solvers import readers
 from surrel.solvers.base import STDOUT, Context, RunFailed, Values
 from surrel.solvers.bundle import put
-from surrel.solvers.calculix import buckling, edits, forces, requests
+from surrel.solvers.calculix import buckling, clamps, edits, forces, requests
 from surrel.solvers.calculix.dat import without_added
 from surrel.solvers.calculix.deck import JOB, Deck, Step
 from surrel.solvers.calculix.includes import Includes, joined
@@ -61,6 +61,7 @@ class CalculixSolver(ProgramSolver):
             context.folder,
             "install CalculiX (on Debian: apt install calculix-ccx), or set solver.executable",
         )
+        _check_clamps(settings, deck, self.describe)
         if first:  # it may read any variable from inputs.json, unless it says which
             inputs += first.inputs or context.variables
         program = watched(lambda: file_digest(self.program))
@@ -221,6 +222,17 @@ def _check(settings: SolverSettings, deck: Deck | None) -> list[str]:
         except RunFailed as failure:
             raise InputError(f"solver.outputs.{name}: {settings.calculix}: {failure}") from None
     return list(dict.fromkeys(warnings))
+
+
+def _check_clamps(settings: SolverSettings, deck: Deck | None, program: Callable[[], str]) -> None:
+    """Refuse, before any run, a reaction that this CalculiX gets wrong beyond repair."""
+    for name, reader in settings.readers.items():
+        try:
+            if deck and reader.read == "reaction":
+                clamps.needs_correction(deck, mesh := Mesh(deck), resolve(deck, mesh, reader))
+        except RunFailed as failure:
+            if clamps.has_fault(program()):
+                raise InputError(f"solver.outputs.{name}: {failure}") from None
 
 
 def _doubts(deck: Deck, mesh: Mesh, target: Target) -> list[str]:

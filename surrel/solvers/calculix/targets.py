@@ -7,7 +7,7 @@ from typing import NamedTuple
 from surrel.errors import suggest
 from surrel.solvers.base import RunFailed
 from surrel.solvers.calculix.deck import EIGEN_KINDS, PREFIX, Card, Deck, Step
-from surrel.solvers.calculix.forces import require_sound_beams
+from surrel.solvers.calculix.forces import require_sound_beams, require_whole_nodes
 from surrel.solvers.calculix.mesh import BEAMS, EXPANDED, SHELLS, Mesh
 from surrel.solvers.measures import AXES, TENSOR
 from surrel.solvers.outputs import Reader
@@ -87,6 +87,8 @@ def resolve(deck: Deck, mesh: Mesh, reader: Reader) -> Target:
         if name in mesh.node_sets:
             raise RunFailed(f'{name} is a node set; add at = "nodes", or name an element set')
         raise RunFailed(f"the deck has no set '{reader.set or name}'; {_choice(name, sets)}")
+    if reader.read == "reaction":
+        require_whole_nodes(mesh, name)
     return Target(reader, steps, name, "nodes" if on_nodes else "dat")
 
 
