@@ -112,23 +112,31 @@ def expectations(stem: Path, suffix: str, deck: str) -> Expected:
     return printed(path.read_text("latin-1"), deck) if path.exists() else {}
 
 
+def copy_with_its_files(path: Path, work: Path) -> None:
+    text = path.read_text("latin-1")
+    for each in path.parent.iterdir():
+        if each.suffix != ".ref" and (each.stem == path.stem or each.name in text):
+            shutil.copy(each, work)
+
+
+def solves(work: Path, job: str, program: str = "ccx") -> bool:
+    try:
+        plain = subprocess.run([program, job], cwd=work, capture_output=True, timeout=SECONDS)
+    except subprocess.TimeoutExpired:
+        return False
+    return (
+        not plain.returncode and b"*ERROR" not in plain.stdout and b"Job finished" in plain.stdout
+    )
+
+
 def judge(path: Path) -> tuple[str, str]:
     """One deck's verdict, and its details."""
     text = path.read_text("latin-1")
     deck = "\n" + re.sub(r"(?m)^\*\*.*", "", text).upper().replace(" ", "")
     with tempfile.TemporaryDirectory() as name:
-        work, others = Path(name), [p for p in path.parent.iterdir() if p.suffix != ".ref"]
-        for each in others:
-            if each.stem == path.stem or each.name in text:
-                shutil.copy(each, work)
-        try:
-            plain = subprocess.run(
-                ["ccx", path.stem], cwd=work, capture_output=True, timeout=SECONDS
-            )
-        except subprocess.TimeoutExpired:
-            return "unsound", "too slow"
-        if plain.returncode or b"*ERROR" in plain.stdout or b"Job finished" not in plain.stdout:
-            return "unsound", "CalculiX fails on it"
+        copy_with_its_files(path, work := Path(name))
+        if not solves(work, path.stem):
+            return "unsound", "CalculiX fails on it, or is too slow"
         reference = expectations(path.with_suffix(""), ".ref", deck)
         fresh = expectations(work / path.stem, "", deck)
         if not (reference or fresh):
