@@ -20,6 +20,8 @@ nav:
       - first-study.md
       - assessment.md
       - coupling.md
+      - calculix.md
+      - adapters.md
       - campaigns.md
       - existing.md
       - decisions.md
