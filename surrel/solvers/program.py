@@ -30,7 +30,7 @@ FINISHED = ".finished"
 # Gives one number from a run's folder, or raises `RunFailed`. It adds its warnings to the list,
 # each as the rest of a sentence that starts with the output's name.
 Read = Callable[[Reader, Path, list[str]], float]
-_READERS: dict[str, Read] = {
+READERS: dict[str, Read] = {
     "field": meshes.read_field,
     "regex": readers.read_regex,
     "column": tables.read_column,
@@ -39,7 +39,7 @@ _READERS: dict[str, Read] = {
 
 def read_file(reader: Reader, folder: Path, notes: list[str]) -> float:
     """Read with the kind of reader that the keys of `reader` choose."""
-    read = next(each for key, each in _READERS.items() if getattr(reader, key))
+    read = next(each for key, each in READERS.items() if getattr(reader, key))
     return read(reader, folder, notes)
 
 
