@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from surrel.errors import InputError
 from surrel.files.numbers import is_number, parse_number, with_point
@@ -30,7 +30,15 @@ class Summed(Exact):
 
 
 class Unusable(str):
-    """A workbook's cell that stands for a number but gives none. It says why, and the cure."""
+    """A workbook's cell that stands for a number but gives none."""
+
+    reason: str
+    """Why, and the cure."""
+
+    def __new__(cls, shown: str, reason: str) -> Self:
+        cell = super().__new__(cls, shown)
+        cell.reason = reason
+        return cell
 
 
 class Row(NamedTuple):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from surrel.errors import InputError
-from surrel.files.cells import Row, Summed, Wanted, has_digit, is_near, rough_value
+from surrel.files.cells import Row, Summed, Unusable, Wanted, has_digit, is_near, rough_value
 from surrel.files.headings import split_value
 from surrel.files.numbers import last_digit, with_point
 from surrel.files.pattern import Pattern, is_comment
@@ -68,6 +68,8 @@ def find_summaries(
 
 
 def _in_doubt(row: Row) -> InputError:
+    if unusable := [cell for cell in row.cells if isinstance(cell, Unusable)]:
+        return InputError(f"line {row.line}: {unusable[0].reason}")
     return InputError(
         f"line {row.line}: '{row.text}' may be data, or a summary or a note; start it with '# ' to "
         "leave it out, or else label it like the other rows"

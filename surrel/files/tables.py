@@ -99,7 +99,7 @@ class DataTable:
             value = 0.0
         written = self.rows[row].at(self._take(name))
         if isinstance(written, Unusable):
-            raise self._fault(row, name, written)
+            raise self._fault(row, name, written.reason)
         fault = f"'{written[:40]}' is not {'a number' if math.isfinite(value) else 'finite'}"
         fault = fault if written else f"the value is empty in '{self.rows[row].text}'"
         raise self._fault(row, name, f"{fault}; put a number there, or remove the row")

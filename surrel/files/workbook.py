@@ -13,6 +13,8 @@ from surrel.errors import InputError, suggest
 from surrel.files.cells import Exact, Row, Sheet, Summed, Unusable, Wanted
 
 SIGNATURE = b"PK\x03\x04"
+_SHEET = re.compile(r"xl/worksheets/[^/]+$")
+_NUMBER_CELL = re.compile(rb'<c (?![^>]*t="s)[^>]*><v>')
 _RANGE = re.compile(r"\$?([A-Z]{1,3})(?:\$?\d+)?:\$?\1(?![A-Z])")
 _STATISTIC = re.compile(
     r"=(ROUND\()?(_xlfn\.)?(AVERAGE|SUM|STDEV|VAR|MEDIAN|MIN|MAX|COUNT|SUBTOTAL|PERCENTILE)", re.I
@@ -25,8 +27,8 @@ def read_sheets(data: bytes, name: str, wanted: Wanted, limit: int) -> list[Shee
         with warnings.catch_warnings():
             # openpyxl warns of every feature that it would lose on saving.
             warnings.simplefilter("ignore")
-            stale = _look_into(data, wanted, limit)
-            return list(_sheets(data, name, wanted, stale))
+            stale = _look_into(data, None if name else wanted, limit)
+            return list(_sheets(_with_sizes(data), name, wanted, stale))
     except InputError:
         raise
     except Exception as error:  # damaged XML can raise an error of any kind
@@ -35,7 +37,7 @@ def read_sheets(data: bytes, name: str, wanted: Wanted, limit: int) -> list[Shee
         ) from None
 
 
-def _look_into(data: bytes, wanted: Wanted, limit: int) -> bool:
+def _look_into(data: bytes, wanted: Wanted | None, limit: int) -> bool:
     """Refuse what would take long to parse. True if the formulas have never been computed."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
@@ -45,13 +47,32 @@ def _look_into(data: bytes, wanted: Wanted, limit: int) -> bool:
             raise InputError(
                 f"unpacked, it is larger than the limit of {limit / 2**20:g} MB; make it smaller"
             )
-        sheets = [each for each in parts if re.match(r"xl/worksheets/[^/]+$", each.filename)]
-        if wanted.most_lines and len(sheets) == 1:
-            content = archive.read(sheets[0])
+        sheets = (archive.read(each) for each in parts if _SHEET.match(each.filename))
+        # If one sheet alone holds numbers, it is the table, and its length shows without parsing.
+        if (
+            wanted
+            and wanted.most_lines
+            and len(numeric := [*filter(_NUMBER_CELL.search, sheets)]) == 1
+        ):
+            content = numeric[0]
             rows = content.count(b"</v></c></row>") + content.count(b"</is></c></row>")
             if rows - content.count(b"<v></v></c></row>") > wanted.most_lines:
                 raise wanted.too_many()
         return bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+
+
+def _with_sizes(data: bytes) -> bytes:
+    """A workbook whose sheets all state a size. openpyxl parses a whole sheet to look for one."""
+    with (
+        zipfile.ZipFile(io.BytesIO(data)) as old,
+        zipfile.ZipFile(copy := io.BytesIO(), "w") as new,
+    ):
+        for name in filter(lambda name: name.endswith((".xml", ".rels")), old.namelist()):
+            content = old.read(name)
+            if _SHEET.match(name):
+                content = content.replace(b"<sheetData>", b'<dimension ref="A1"/><sheetData>', 1)
+            new.writestr(name, content)
+    return copy.getvalue()
 
 
 def _sheets(data: bytes, name: str, wanted: Wanted, stale: bool) -> Iterator[Sheet]:
@@ -91,8 +112,9 @@ def _text(saved: Any, typed: Any, stale: bool) -> str:
     # A program that writes formulas without computing them leaves no value, or else a zero.
     if formula and saved.data_type == "n" and (value is None or (stale and value == 0)):
         return Unusable(
+            formula,
             f"the formula '{formula[:60]}' in cell {typed.coordinate} has no saved value; open the "
-            "workbook in a spreadsheet program, let it calculate, and save it"
+            "workbook in a spreadsheet program, let it calculate, and save it",
         )
     if value is None:
         return ""
@@ -100,8 +122,9 @@ def _text(saved: Any, typed: Any, stale: bool) -> str:
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if saved.font and saved.font.strike:
         return Unusable(
+            f"{value} (struck through)",
             f"'{value}' in cell {saved.coordinate} is struck through; delete its row, or remove "
-            "that format"
+            "that format",
         )
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
