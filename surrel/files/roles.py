@@ -15,6 +15,7 @@ from surrel.files.summaries import find_summaries, may_be_data, names_a_statisti
 
 HEADER, UNITS, NOTE, SUMMARY = "the header", "units", "a title or a note", "a summary"
 _DATA = "data"
+_NO_UNIT = {"", "-", "–"}
 
 
 class Left(NamedTuple):
@@ -49,6 +50,9 @@ def give_roles(sheet: Sheet, layout: Layout, wanted: Wanted) -> Roles:
     _refuse_second_table(left, data, columns)
     if layout.header and sheet.delimiter:
         _refuse_shifted_cells(data, layout.header, columns, sheet.delimiter)
+    for row, role in left:
+        if role == UNITS and len(row.filled) == 1 and row.filled[0] in _NO_UNIT:
+            doubts += (f"line {row.line}: the dash was taken as a unit, and not as a lost value.",)
     for row in above[-1:] if not (layout.header or data[0].apart) else ():
         if pattern.has_like_label(row):
             doubts += (f"line {row.line}: '{row.text}' has no value, and was taken as a title.",)
@@ -92,13 +96,9 @@ def _role(row: Row, header: Row | None, pattern: Pattern, is_first: bool) -> str
 
 
 def _holds_units(row: Row, cells: list[str]) -> bool:
-    """A dash alone is a missing value. Beside a unit, or in every column, it stands for no unit."""
-    if not all(map(is_unit_cell, cells)):
-        return False
-    dashes = {"", "-", "–"}
-    return not set(cells) <= dashes or (
-        all(map(is_unit_cell, row.cells)) and (len(row.filled) > 1 or row.filled[0] not in dashes)
-    )
+    """A dash stands for no unit, unless its row has a label: then it is a missing value."""
+    has_unit = not set(cells) <= _NO_UNIT
+    return all(map(is_unit_cell, cells if has_unit else row.cells))
 
 
 def _refuse_data_above(notes: list[Row], layout: Layout, pattern: Pattern) -> None:

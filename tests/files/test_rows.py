@@ -133,6 +133,7 @@ def test_what_is_marked_or_ambiguous_is_refused_in_the_files_own_words(read, kin
 
 def test_what_cannot_be_told_apart_is_taken_with_a_warning(read):
     assert "line 6: '359.5' was taken as data" in read(f"{BARE}|359.5")[1]
+    assert "line 2: the dash was taken as a unit" in read(f"value|-|{BARE}")[1]
     assert "'height' may be a coordinate" in read("x,y,height|0,0,1|1,0,2.5", "points")[1]
 
 
