@@ -180,7 +180,7 @@ class Layout:
         if isinstance(column, str):
             for flags in (0, re.IGNORECASE):
                 for line in reversed(self.head):
-                    if (index := self._named(_bare(line), column.strip(), flags)) is not None:
+                    if (index := self._named(line, column.strip(), flags)) is not None:
                         return index
         if str(column).isdecimal() and 1 <= int(column) <= len(self.cells):
             return int(column) - 1
@@ -190,6 +190,8 @@ class Layout:
 
     def _named(self, line: str, name: str, flags: int) -> int | None:
         pattern = re.compile(r"\s+".join(map(re.escape, name.split())), flags)
+        # The mark of a comment may have shifted the names from their columns.
+        by_place, line = not is_comment(line) and self._is_aligned(line), _bare(line)
         ways = [
             split(line, self.delimiter or "\t"),
             re.split(r"\s{2,}", line.strip()),
@@ -197,7 +199,7 @@ class Layout:
         ]
         for names in ways:
             found = [index for index, each in enumerate(names) if pattern.fullmatch(each)]
-            if len(names) == len(self.cells) and len(found) == 1:
+            if len(names) == len(self.cells) and len(found) == 1 and not by_place:
                 return found[0]
         if self.delimiter:
             # Empty cells at the end of the first row leave it shorter than the header.
@@ -215,6 +217,17 @@ class Layout:
             raise RunFailed(f"it is not clear which column of {quoted([self.first])} is '{name}' "
                             f"in {quoted([line])}; give the column's number")  # fmt: skip
         return None
+
+    def _is_aligned(self, header: str) -> bool:
+        """Whether most names of a header stand each over a column of its own.
+
+        Their places then count, and not their order: a column may have no name on this line.
+        """
+        names = [name.span() for name in re.finditer(r"\S+(?: \S+)*", header)]
+        columns = _spans(self.first) if "  " in self.first and not self.delimiter else []
+        under = [[each for each in columns if _gap(each, name) < 0] for name in names]
+        taken = [each[0] for each in under if len(each) == 1]
+        return len(set(taken)) == len(taken) >= max(len(names) / 2, 3)
 
     def _under(self, name: Span, header: str) -> int | None:
         """The column that stands below a name, if no other name of the header is nearer to it."""

@@ -13,6 +13,7 @@ from surrel.solvers.base import STDOUT, RunFailed
 from surrel.solvers.cells import Layout, is_comment, is_number, is_row, split
 from surrel.solvers.listing import Cursor, last_lines, nearest_lines, pieces, quoted, result_path
 from surrel.solvers.outputs import Reader
+from surrel.solvers.panels import Panels
 from surrel.solvers.readers import numbers, reduce
 
 # Fortran marks a new page with a 1 in the first column, and a skipped line with a 0.
@@ -41,7 +42,8 @@ def read_column(reader: Reader, folder: Path, notes: list[str]) -> float:
             notes += scan.doubts[:1]
             return scan.column.reduced(reader.reduce)
     except RunFailed as failure:
-        raise RunFailed(f"in {name}, {failure}") from None
+        start = f" (the first row is {quoted(scan.ends[:1])})" * bool(scan.ends)
+        raise RunFailed(f"in {name}, {failure}{start}") from None
     if not found:
         raise RunFailed(f"no heading in {name} matches '{reader.table}'; "
                         f"{nearest_lines(path, str(reader.table))}")  # fmt: skip
@@ -73,7 +75,7 @@ class _Scan:
         self.head: list[str] = []
         self.doubts: list[str] = []
         self._layout, self._index = Layout("", []), 0
-        self._tries_blocks = True
+        self._panels, self._tries_blocks = Panels([], "", 0), True
 
     def read_all(self) -> bool:
         """Returns whether the heading was found, or none is needed."""
@@ -119,7 +121,9 @@ class _Scan:
             raise RunFailed(f"'{self.reader.table}' matches unlike tables, under "
                             f"{quoted(old.head[:1])} and {quoted(layout.head[:1])}; narrow it, or "
                             "give the column by its header")  # fmt: skip
-        self._layout, self._index = layout, layout.index(column)
+        self._layout = layout
+        self._panels = Panels([] if layout.delimiter else layout.head, layout.first, column)
+        self._index = 0 if self._panels else layout.index(column)
 
     def _to_next_row(self, above: str) -> bool:
         """Pass blank lines, a page's head or one odd row. Returns whether the table goes on."""
@@ -156,18 +160,25 @@ class _Scan:
 
     def _take_row(self, line: str) -> None:
         self.ends = [*(self.ends[:1] or [line]), line]
-        self._add(*([self._layout.cell(line, i, bool(self.heading))] for i in self._wanted))
+        if self._panels:
+            self._add(*self._panels.cells(line)[: len(self._wanted)])
+        else:
+            self._add(*([self._layout.cell(line, i, bool(self.heading))] for i in self._wanted))
 
     def _take_rows(self) -> bool:
         """Take the rows that come next and are like the first. Returns whether there were any."""
-        if rows := self.cursor.take(self._layout.alike):
+        rows = self.cursor.take(self._layout.alike)
+        if self._panels:
+            for line in rows.splitlines(keepends=True):
+                self._take_row(line)
+        elif rows:
             self.ends[1] = rows[rows.rfind("\n", 0, -1) + 1 :]
             self._add(*self._layout.column(rows, *self._wanted))
         return bool(rows)
 
     def _take_block(self) -> bool:
         """Like `_take_rows` but twice as fast, for a long run of rows that NumPy can read."""
-        if not self._tries_blocks:
+        if self._panels or not self._tries_blocks:
             return False
         start, rows = self.cursor.place, self.cursor.take(_NUMBERED_LINES)
         try:

@@ -57,6 +57,19 @@ ASTER = """#TABLE_SDASTER
  root      N1     00000008  DEPL      1           0.00000E+00
  tip       N12    00000008  DEPL      1           1.25000D+00
 """
+# The second column has no name on the second line, and the last name has no column.
+PLATES = """ Plates
+    Elem  Location       Fibre
+     ID                 Distance    Normal-X    von Mises     Fit Err
+        1  CENTER      -5.000E-01  9.50000E+01  8.98186E+01
+                        5.000E-01 -8.50000E+01  8.05393E+01
+"""
+RODS = """ Rods
+  Element     Axial       Safety     Torsional    Element    Axial       Safety     Torsional
+     ID       Stress      Margin       Stress        ID      Stress      Margin       Stress
+        1  1.000000E+01             0.000000E+00        2 -4.000000E+01             7.000000E+00
+        3  2.000000E+01             0.000000E+00
+"""
 SUMMED = " Drifts\n 1  0.5\n 2  0.7\n    ----\n MAX* :  9.0\n TOTAL 1.2\n"
 MOVE = {"table": "D I S P L"}
 
@@ -83,6 +96,10 @@ def read(tmp_path):
         (ANSYS, {"table": "PRINT U", "column": "UY", "reduce": "min"}, -0.067),
         (ANSYS, {"table": "NODE +UX", "column": 2, "reduce": "absmax"}, 0.0034),
         (ASTER, {"column": "DX", "row": "tip"}, 1.25),
+        (PLATES, {"table": "Plates", "column": "von Mises", "reduce": "min"}, 80.5393),
+        (RODS, {"table": "Rods", "column": 2, "reduce": "sum"}, -10),
+        (RODS, {"table": "Rods", "column": "Torsional", "row": 2}, 7),
+        ("time   u   v\n1.0000000E+00  2.0000000E+00  3.0000000E+00\n", {"column": "u"}, 2),
         (SUMMED, {"table": "Drifts", "column": 2, "reduce": "max"}, 0.7),
         ("time 1\n 1 5.0\ntime 2\n 1 6.0\n", {"table": "time 1", "column": 2}, 5),
         ("0 1\n0.5 -3\n1 2", {"column": 2, "row": 0.5}, -3),
