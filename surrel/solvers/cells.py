@@ -224,10 +224,13 @@ class Layout:
         Their places then count, and not their order: a column may have no name on this line.
         """
         names = [name.span() for name in re.finditer(r"\S+(?: \S+)*", header)]
-        columns = _spans(self.first) if "  " in self.first and not self.delimiter else []
+        # Only a row of fixed fields starts with padding.
+        columns = _spans(self.first) if self.first.startswith("  ") and not self.delimiter else []
         under = [[each for each in columns if _gap(each, name) < 0] for name in names]
         taken = [each[0] for each in under if len(each) == 1]
-        return len(set(taken)) == len(taken) >= max(len(names) / 2, 3)
+        if not len(set(taken)) == len(taken) >= max(len(names) / 2, 3):
+            return False
+        return names[-1][1] > columns[-1][0]  # the header reaches the last column
 
     def _under(self, name: Span, header: str) -> int | None:
         """The column that stands below a name, if no other name of the header is nearer to it."""

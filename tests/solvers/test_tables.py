@@ -187,3 +187,21 @@ def test_a_long_table(read, form):
     assert read(text, column=2, row=8000) == values[8000]
     with pytest.raises(RunFailed, match="cut short"):
         read(text.replace("\n8000", "\n7\n8000"), column=2, reduce="max")
+
+
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(["{:g}", "{:14.6E}", "{:10.3f}", "{:<14.5g}", "{:.0f}"]),
+    st.sampled_from([" ", "   ", "\t", ",", ", ", ";", " | "]),
+    st.sampled_from(["", "# ", "%"]),
+)
+def test_a_name_finds_its_column_however_the_header_is_spaced(
+    tmp_path_factory, seed, form, gap, mark
+):
+    rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("t")
+    names = rng.permutation(["time", "u", "disp_x", "Fy", "stress", "M"])
+    rows = [[form.format(x) for x in row] for row in 50 * rng.normal(size=(3, 6))]
+    (folder / "stdout").write_text(mark + "\n".join(gap.join(row) for row in [names, *rows]))
+    for index, name in enumerate(names):
+        read = tables.read_column(Reader(column=str(name), reduce="last"), folder, [])
+        assert read == float(rows[-1][index])
