@@ -13,7 +13,7 @@ from surrel.solvers.bundle import Bundle
 from surrel.solvers.calculix import survey
 from surrel.solvers.calculix.deck import Deck
 from surrel.solvers.calculix.includes import Includes, file_name, joined, renamed
-from surrel.solvers.calculix.log import NO_EQUILIBRIUM
+from surrel.solvers.calculix.log import NO_EQUILIBRIUM, SINGULAR
 from surrel.solvers.calculix.placeholders import Placeholder, add_placeholders
 from surrel.study.probing import Probe, Readers, guessed_limit, probe
 from surrel.study.shipped import write_new
@@ -125,7 +125,7 @@ def _study(
     readers: Readers, found: Probe,
 ) -> str:  # fmt: skip
     output, limit, basis = _judged(readers, placeholders, found)
-    collapses = any(NO_EQUILIBRIUM.search(reason) for reason in found.failures)
+    collapses = any(NO_EQUILIBRIUM.search(each) or SINGULAR in each for each in found.failures)
     lines = [
         *(f"# {line}" for line in contents),
         f"title = {_value(path.stem)}",

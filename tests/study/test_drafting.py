@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -153,3 +154,22 @@ def test_without_calculix_the_draft_says_that_its_limit_rests_on_no_run(cli, mon
     status, said, _ = cli("init", "--from", "a.inp")
     assert status == 0 and "rests on no run" in said
     assert tomllib.loads(Path("a.toml").read_text("utf-8"))["variables"]["limit"] == 222
+
+
+def test_a_deck_that_collapses_under_a_raised_load_counts_that_as_failure(cli):
+    model = elements.block("C3D8").replace("*SOLID", "*PLASTIC\n235, 0\n*SOLID")
+    pull = STATIC.format("*DLOAD\n2, P5, -180\n4, P5, -180")
+    tables = draft(cli, model + "*BOUNDARY\nBASE, 2, 2\n1, 1, 3\n2, 3, 3\n" + pull)[0]
+    assert tables["solver"]["on_failure"] == "fails"
+
+
+def test_a_draft_in_another_folder_finds_the_decks_temperatures(cli):
+    model = BAR.replace("*DENSITY", "*EXPANSION\n1e-5\n*CONDUCTIVITY\n50\n*DENSITY") + CLAMP
+    model += "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 0\n"
+    heat = STATIC.format("*BOUNDARY\nROOT, 11, 11, 50\n*NODE FILE\nNT")
+    Path("Heat.inp").write_text(model + heat.replace("STATIC", "HEAT TRANSFER, STEADY STATE"))
+    subprocess.run(["ccx", "Heat"], capture_output=True, check=True)
+    loads = "*TEMPERATURE, FILE=Heat.frd, BSTEP=1\n*CLOAD\nTIP, 1, 1"
+    Path("a.inp").write_text(model + STATIC.format(loads))
+    assert cli("init", "--from", "a.inp", "my drafts")[0] == 0
+    assert "displacement = 0.500" in cli("check", "my drafts/a.toml")[1]
