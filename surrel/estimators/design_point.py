@@ -13,6 +13,8 @@ _MAX_ITERATIONS = 100
 _SOLVER_STEP, _FORMULA_STEP = 1e-2, 1e-3
 _FARTHEST = 38.0
 _LONGEST_STEP = 6.0
+# With more inputs than this, even a formula's slopes are dear, and are taken as a solver's are.
+_MOST_CENTRAL = 200
 # Beyond this condition number, the estimate of the curvature starts afresh.
 _WORST_CONDITION = 1e6
 
@@ -105,7 +107,7 @@ def linearise(event: Event, u: Array, central: bool) -> tuple[float, Array]:
 
 def find_design_point(event: Event, start: Array | None = None) -> DesignPoint:
     """Minimise |u|² / 2 on margin = 0. Hasofer and Lind's step first, then BFGS curvature."""
-    central = not event.expensive
+    central = not event.expensive and event.dimension <= _MOST_CENTRAL
     gap, skew = (1e-7, 1e-4) if central else (2e-4, 1e-2)
     u = np.zeros(event.dimension) if start is None else start
     hessian = _Hessian.identity(event.dimension)
