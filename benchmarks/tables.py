@@ -175,7 +175,7 @@ def trial(kind: str, workbook: bool, seed: int, folder: Path) -> tuple[str, str]
         outcome = "refused as ambiguous" if is_ambiguous and not spoilt else outcome
     else:
         outcome = "right" if found == values and not spoilt else "misread"
-        if is_ambiguous and "has no value" in "".join(table.warnings):
+        if is_ambiguous and outcome == "misread" and "was taken as" in "".join(table.warnings):
             outcome = "warned of"
         said = f"{found} {table.warnings}"
     shown = "\n".join(map(str, cells)) if workbook else repr(path.read_bytes())

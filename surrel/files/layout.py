@@ -149,8 +149,8 @@ def _continues_upward(above: list[Row], first: Row, pattern: Pattern) -> bool:
         return all(map(pattern.is_data, block))
     if valued or len(above) < 2:
         return valued
-    # A label without its value lies inside the table if data or a header stand right above it.
-    is_inside = pattern.has_like_label(row) and not (row.apart or any(map(row.at, pattern.columns)))
+    # A row without its value lies inside the table if data or a header stand right above it.
+    is_inside = not (row.apart or any(map(row.at, pattern.columns)))
     return pattern.is_data(above[-2]) or (is_inside and all(map(above[-2].at, pattern.columns)))
 
 

@@ -69,6 +69,10 @@ class Pattern:
     def label(self, row: Row) -> str:
         return "" if self.label_column is None else row.at(self.label_column)
 
+    def first_cell(self, row: Row) -> str:
+        """The first that holds something, leaving out the remarks to the right of the numbers."""
+        return next(filter(None, row.cells[: max(self.columns) + 1]), "")
+
     def has_like_label(self, row: Row) -> bool:
         return shape(self.label(row), self._keep_letters) in self._shapes
 

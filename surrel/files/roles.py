@@ -1,6 +1,7 @@
 """Gives every row of a sheet its role: data, header, units, a title or a note, or a summary."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -50,13 +51,24 @@ def give_roles(sheet: Sheet, layout: Layout, wanted: Wanted) -> Roles:
     _refuse_second_table(left, data, columns)
     if layout.header and sheet.delimiter:
         _refuse_shifted_cells(data, layout.header, columns, sheet.delimiter)
+    guesses = _guesses(left, data, layout, pattern)
+    return Roles(data, left, [*_warnings(left, data[0], columns), *doubts, *guesses])
+
+
+def _guesses(left: list[Left], data: list[Row], layout: Layout, pattern: Pattern) -> Iterator[str]:
+    """Warnings about rows whose role nothing in the file settles."""
     for row, role in left:
         if role == UNITS and len(row.filled) == 1 and row.filled[0] in _NO_UNIT:
-            doubts += (f"line {row.line}: the dash was taken as a unit, and not as a lost value.",)
-    for row in above[-1:] if not (layout.header or data[0].apart) else ():
-        if pattern.has_like_label(row):
-            doubts += (f"line {row.line}: '{row.text}' has no value, and was taken as a title.",)
-    return Roles(data, left, [*_warnings(left, data[0], columns), *doubts])
+            yield f"line {row.line}: the dash was taken as a unit, and not as a lost value."
+        is_right_above = row.line < data[0].line < row.line + 2 and not layout.header
+        if is_right_above and pattern.has_like_label(row):
+            yield f"line {row.line}: '{row.text}' has no value, and was taken as a title."
+    is_worded = pattern.label_column is not None and not pattern.is_numbered
+    if is_worded and not layout.is_named and any(row.apart for row in data[1:4]):
+        yield (
+            f"line {data[0].line}: '{data[0].text}' stands apart from the rows below, and was "
+            "taken as data; if it is a note, start it with '# '."
+        )
 
 
 def _above(rows: list[Row], layout: Layout) -> list[Left]:
@@ -78,8 +90,11 @@ def _role(row: Row, header: Row | None, pattern: Pattern, is_first: bool) -> str
     is_own = pattern.has_numbered_label(row) or pattern.has_other_numbers(row)
     if is_first and not is_own and _holds_units(row, cells):
         return UNITS
-    label = next(filter(None, row.cells[: max(pattern.columns) + 1]), "")
-    if names_a_statistic(label) and not is_own and not any(map(is_numeric, cells)):
+    if (
+        names_a_statistic(pattern.first_cell(row))
+        and not is_own
+        and not any(map(is_numeric, cells))
+    ):
         return SUMMARY
     if is_own or any(stands_for_value(row.at(c), own) for c, own in pattern.values.items()):
         return _DATA
@@ -102,8 +117,11 @@ def _holds_units(row: Row, cells: list[str]) -> bool:
 
 
 def _refuse_data_above(notes: list[Row], layout: Layout, pattern: Pattern) -> None:
+    notes = [row for row in notes if not is_comment(row)]
+    # One word with a number, set apart from a header, is a fact even if it is of the data's size.
+    is_lone = layout.header and layout.header.apart and sum(map(pattern.is_data, notes)) < 2
     for row in notes:
-        if not is_comment(row) and pattern.is_data(row, by_words=not layout.is_named):
+        if pattern.is_data(row, by_words=not (layout.is_named or is_lone)):
             below = f"'{layout.header.text}' on line {layout.header.line}" if layout.header else ""
             raise InputError(
                 f"line {row.line}: '{row.text}' looks like data, but stands above "

@@ -148,11 +148,11 @@ def _label(row: Row, pattern: Pattern) -> str | None:
         return ""
     if pattern.has_numbered_label(row) and not names_a_statistic(pattern.label(row)):
         return None
-    first, *others = row.filled
+    first = pattern.first_cell(row)
     if names_a_statistic(first) or _SHORT_NAME.fullmatch(first):
         return first
     # A remark such as "mean of two readings" stands beside data, so only the bare word counts.
-    words = (re.sub(r"(?i) value$|[:.]$", "", cell) for cell in others)
+    words = (re.sub(r"(?i) value$|[:.]$", "", cell) for cell in row.filled)
     return next((w for w in words if _STATISTIC.fullmatch(w) or _SHORT_NAME.fullmatch(w)), None)
 
 

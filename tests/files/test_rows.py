@@ -105,6 +105,8 @@ def test_other_kinds_of_table(read, kind, text, expected):
     [
         ("tests", f"specimen,fy|T0,301.5*|{LABELLED}", r"line 2, column fy: '301.5\*' is not"),
         ("tests", f"T0,|{LABELLED}", "line 1, column 2: the value is empty"),
+        ("tests", "fy,remarks|,wet|355,|361,ok", "line 2, column fy: the value is empty"),
+        ("tests", "fy,remarks|355,|361,ok|,mean of two", "line 4, column fy: the value is empty"),
         ("tests", f"301.5 cracked at the grip|{BARE}", "line 1, column 1: '301.5 cracked"),
         ("tests", "value|355,2|361,7*|348,9", r"line 3, column value: '361,7\*'"),
         ("tests", "1,355*|2,361*|3,348*", r"'355\*' is not a number"),
