@@ -9,6 +9,7 @@ from scipy.stats import qmc
 
 from surrel.arrays import Array
 from surrel.estimators.event import MarginFunction
+from surrel.estimators.turning import turn
 
 # The search for a first failure gives up below this probability.
 NEGLIGIBLE = 1e-20
@@ -65,6 +66,8 @@ class Proposal:
         u, part = terms[:-2], np.searchsorted(np.cumsum(self.shares)[:-1], points[0])
         ndtri(points[1:], out=u[:_EVEN])
         generator.standard_normal(out=u[_EVEN:])
+        if dimension > _EVEN:
+            turn(u, self.centres[np.argmax(self.shares * self.centres.any(axis=1))])
         u *= self.scales[part]
         u += self.centres.T.take(part, axis=1)
         terms[-2], terms[-1] = np.einsum("ij,ij->j", u, u), 1
