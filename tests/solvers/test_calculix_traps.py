@@ -7,9 +7,10 @@ import pytest
 from jinja2 import Template
 
 from surrel.errors import InputError
-from surrel.solvers.calculix.deck import Card
+from surrel.solvers.calculix.deck import Card, Deck
 from surrel.solvers.calculix.edits import scaled
 from surrel.solvers.calculix.log import Log
+from surrel.solvers.calculix.mesh import Mesh
 from tests.solvers.bar import (
     AREA,
     BAR,
@@ -148,3 +149,8 @@ def test_a_flux_over_a_section_is_not_taken_for_a_full_disk(solve):
 
 def test_the_node_of_a_fluids_pressure_is_not_scaled():
     assert scaled(Card("*DLOAD", "1,P2NP,262\n2,P2,3"), 2).data.startswith("1,P2NP,262\n2,P2,6.0")
+
+
+def test_a_networks_open_end_is_no_node_and_a_coupling_is_no_continuum():
+    mesh = Mesh(Deck("*ELEMENT, TYPE=D\n1, 0, 1, 2\n*ELEMENT, TYPE=DCOUP3D\n2, 3\n"))
+    assert (mesh.nodes(None), mesh.elements(None)) == ([1, 2, 3], [])

@@ -8,17 +8,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array
 from surrel.solvers.base import STDOUT, RunFailed
-from surrel.solvers.calculix import clamps, rigid
+from surrel.solvers.calculix import clamps
 from surrel.solvers.calculix.dat import FACTORS, FREQUENCIES, Block, Dat
 from surrel.solvers.calculix.deck import JOB, PREFIX, Deck, Step
 from surrel.solvers.calculix.frames import Frame, nodal_frames, printed_frames
 from surrel.solvers.calculix.frd import Frd
+from surrel.solvers.calculix.frequencies import chosen_frequency, printed_modes
 from surrel.solvers.calculix.log import last_increments
 from surrel.solvers.calculix.mesh import Mesh
 from surrel.solvers.calculix.targets import Target, passed_over, resolve
@@ -34,18 +34,6 @@ EVERY_INCREMENT = f"{JOB}-all"
 _TIME_DIGITS = 2e-5
 # The .frd file rounds most times to six digits.
 _WRITTEN_TIME = 6e-6
-
-
-class Row(NamedTuple):
-    diameter: int | None
-    mode: int
-    value: float
-    imaginary: float
-    """In radians per unit of time. It is not 0 if the preload has buckled the structure."""
-
-    @property
-    def size(self) -> float:
-        return math.hypot(self.value, self.imaginary / math.tau)
 
 
 class Results:
@@ -120,47 +108,8 @@ class Results:
         return min(self._step_frequency(step, target.reader) for step in target.steps)
 
     def _step_frequency(self, step: Step, reader: Reader) -> float:
-        rows = self._modes(step, reader)
-        chosen = [row for row in rows if reader.mode in (None, row.mode)]
-        if not chosen:
-            have = f"modes {rows[0].mode} to {rows[-1].mode}" if rows else "none"
-            raise RunFailed(f"CalculiX printed no mode {reader.mode or 1}, but {have}; ask for "
-                            "more modes in the deck, or widen its frequency range")  # fmt: skip
-        # A least frequency leaves the rigid modes out, and none has two nodal diameters or more.
-        ranged = rows[0].mode > 1 or (step.procedure and step.procedure.number(2, 0.0) > 0)
-        sizes, wavy = [row.size for row in rows], (rows[0].diameter or 0) > 1
-        count = 0 if ranged or wavy else rigid.rigid_modes(sizes, self.deck, self.mesh, step)
-        if reader.mode:
-            if reader.mode <= count:
-                self.notes.append(f"is of mode {reader.mode}, which is a rigid-body motion")
-            return chosen[0].value
-        if count == len(rows):
-            raise RunFailed(f"the supports leave the model free to move, so the {count} modes of "
-                            f"{step.title} may all be rigid; ask for more modes in the deck, or "
-                            "choose one with 'mode'")  # fmt: skip
-        if count:
-            skipped = f"modes 1 to {count}" if count > 1 else "mode 1"
-            self.notes.append(f"is of mode {count + 1}, after {skipped}, in which the model moves "
-                              "as a rigid body; to choose for yourself, give 'mode'")  # fmt: skip
-        elif rigid.is_suspect(sizes):
-            self.notes.append("is far below the later frequencies; if its mode is a rigid-body "
-                              "motion or a mechanism, add a support or give 'mode'")  # fmt: skip
-        return rows[count].value
-
-    def _modes(self, step: Step, reader: Reader) -> list[Row]:
-        rows = []
-        for block in self._tables(FREQUENCIES, step):
-            heading, numbers = self.dat.table(block, 1)
-            cyclic = "DIAMETER" in heading.upper()
-            # Each kind of table ends with the cycles per time and the imaginary part.
-            rows += [Row(int(n[0]) if cyclic else None, int(n[cyclic]), *n[-2:]) for n in numbers]
-        diameters = sorted({row.diameter for row in rows if row.diameter is not None})
-        if reader.diameter not in diameters and (reader.diameter is not None or diameters[1:]):
-            if not diameters:
-                raise RunFailed("the step has no cyclic symmetry; remove 'diameter'")
-            raise RunFailed(f"the step has the nodal diameters {', '.join(map(str, diameters))}; "
-                            "choose one with 'diameter'")  # fmt: skip
-        return [row for row in rows if reader.diameter in (None, row.diameter)]
+        rows = printed_modes(self.dat, self._tables(FREQUENCIES, step), reader)
+        return chosen_frequency(rows, reader, self.deck, self.mesh, step, self.notes)
 
     def _load_factor(self, target: Target) -> float:
         (step,) = target.steps
