@@ -79,8 +79,11 @@ def propose_readers(deck: Deck) -> dict[str, dict[str, Any]]:
         del offers["stress"]
     if not deck.having("PLASTIC"):
         del offers["plastic_strain"]
-    for card in deck.having("SELECTCYCLICSYMMETRYMODES")[-1:]:
-        offers["frequency"]["diameter"] = int(card.parameters.get("NMIN", "0"))
+    ranges = [card.parameters for card in deck.having("SELECTCYCLICSYMMETRYMODES")]
+    # A step with several nodal diameters needs one to be chosen, which other steps may lack.
+    if any(each.get("NMIN", "0") != each.get("NMAX") for each in ranges):
+        last = kinds.count("frequency") if offers["frequency"]["step"] else None
+        offers["frequency"] |= {"diameter": int(ranges[-1].get("NMIN", "0")), "step": last}
     readers = {}
     for name, offer in offers.items():
         offer = {key: value for key, value in offer.items() if value is not None}
