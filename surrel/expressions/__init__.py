@@ -17,6 +17,7 @@ from surrel.errors import InputError, suggest
 MAX_LENGTH = 20_000
 MAX_NESTING = 60
 CONSTANTS = {"pi": np.pi, "inf": np.inf}
+_ROUND_OFF = 1e-13
 NAME = r"[^\W\d]\w*"
 
 Operation = Callable[..., Any]
@@ -25,6 +26,16 @@ Operation = Callable[..., Any]
 def _strict(test: Operation) -> Operation:
     """A test as 0 or 1 that keeps NaN, so that an undefined value cannot pick a safe branch."""
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+
+
+def _compared(test: Operation) -> Operation:
+    """A comparison to which values that differ by round-off alone are equal, as 0.1 * 3 and 0.3."""
+
+    def compare(a: Array, b: Array) -> Any:
+        is_tied = np.abs(a - b) < _ROUND_OFF * np.minimum(np.abs(a), np.abs(b))
+        return test(np.where(is_tied, b, a), b)
+
+    return _strict(compare)
 
 
 def _where(condition: Array, yes: Array, no: Array) -> Array:
@@ -71,12 +82,12 @@ _FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
 # With one argument, these take a vector.
 REDUCTIONS = ("min", "max", "sum", "mean")
 _COMPARISONS: dict[str, Operation] = {
-    "<": _strict(np.less),
-    "<=": _strict(np.less_equal),
-    ">": _strict(np.greater),
-    ">=": _strict(np.greater_equal),
-    "==": _strict(np.equal),
-    "!=": _strict(np.not_equal),
+    "<": _compared(np.less),
+    "<=": _compared(np.less_equal),
+    ">": _compared(np.greater),
+    ">=": _compared(np.greater_equal),
+    "==": _compared(np.equal),
+    "!=": _compared(np.not_equal),
 }
 _LEVELS: tuple[dict[str, Operation], ...] = (
     {"or": _strict(np.logical_or)},
