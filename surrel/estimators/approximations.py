@@ -25,6 +25,8 @@ _RESTART_SAMPLES, _SAME_POINT = 2048, 0.5
 _FOUND, AGREEMENT = "approximation", "agreement with sampling"
 # An approximation samples only to check itself, so this error will do.
 _COV = 0.03
+# A plane this many standard deviations away stands for a probability of 0 or 1.
+_CERTAIN = 38.0
 # From an event to its plane, and the design point if there is one.
 Fit = Callable[[Event, Options], tuple[Plane, Array | None]]
 
@@ -78,7 +80,9 @@ def _approximation(name: str, title: str, fit: Fit, at_means: bool = False) -> E
     def run(event: Event, options: Options) -> Estimate:
         try:
             if not at_means and count_strata(event) > MAX_STRATA:
-                raise SearchError(f"the evidence has more than {MAX_STRATA} combinations")
+                raise SearchError(
+                    f"the steps, discrete values and evidence have over {MAX_STRATA} combinations"
+                )
             pieces = [(1.0, event)] if at_means else list(strata(event))
             parts = [(mass, *_system(fit, piece, options)) for mass, piece in pieces]
         except SearchError as error:
@@ -104,7 +108,11 @@ CORNELL = _approximation("cornell", "Cornell's index", _cornell, at_means=True)
 
 def _system(fit: Fit, event: Event, options: Options) -> tuple[float, Plane, Array | None]:
     """pf from a plane for each mode; then the nearest mode's plane and design point."""
-    planes, points = zip(*(fit(mode, options) for mode in event.modes or [event]), strict=True)
+    fits = (
+        _flat(mode) if mode.discrete and not mode.steps else fit(mode, options)
+        for mode in event.modes or [event]
+    )
+    planes, points = zip(*fits, strict=True)
     if len(planes) == 1:
         return float(ndtr(-planes[0].beta)), planes[0], points[0]
     betas = np.array([plane.beta for plane in planes])
@@ -118,7 +126,14 @@ def _system(fit: Fit, event: Event, options: Options) -> tuple[float, Plane, Arr
 
     flat = Event([""] * directions.shape[1], margin)
     pf = importance(flat, Options(0.002, options.seed, max_samples=2**20)).pf or 0.0
-    return pf, replace(planes[betas.argmin()], mode_betas=betas), points[betas.argmin()]
+    nearest = int(np.where(betas > -_CERTAIN, betas, np.inf).argmin())
+    return pf, replace(planes[nearest], mode_betas=betas), points[nearest]
+
+
+def _flat(event: Event) -> tuple[Plane, None]:
+    """For a mode that only discrete variables move: within a stratum, it always fails or never."""
+    fails = event.margin(np.zeros((1, event.dimension)))[0] < 0
+    return Plane(-_CERTAIN if fails else _CERTAIN, np.eye(event.dimension)[0], 1.0), None
 
 
 def compared(

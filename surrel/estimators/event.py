@@ -10,14 +10,14 @@ from surrel.arrays import Array
 from surrel.budget import Error
 from surrel.checks import Check, all_passed, complaints, merged
 from surrel.errors import InputError
+from surrel.estimators.proposal import MarginFunction, Space
 
-MarginFunction = Callable[[Array], Array]
 Z95 = 1.959964
 # The margin where g is NaN: below every threshold, so it is never counted as safe.
 UNDEFINED = -np.inf
 SAMPLING, FAILURE_FOUND = "sampling", "failure found"
 # After this much work, in evaluations of a short formula, the error aimed at begins to give way.
-_PATIENCE = 2e6
+_PATIENCE = 1e6
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,13 @@ class Event:
     """The sets of `modes` that fail the system together."""
     second_moment: Callable[[], "Event"] | None = None
     """Gives the event with its inputs replaced by normal ones of equal mean and covariance."""
+    space: Space | None = None
+    """Set where an outcome is more than one point. Your own estimator never gets such an event."""
+    proxy: "Event | None" = None
+    """Set where the event does not suit every estimator: an ordinary one that goes with it.
+
+    That is failure at one random step, without the readings. Sampling gives the ratio of the two.
+    """
 
     @property
     def dimension(self) -> int:
@@ -73,7 +80,8 @@ class Options:
 
     def share(self, share: float) -> "Options":
         """For one of several estimates whose errors add up."""
-        return replace(self, cov=share * self.cov, enough=share * self.enough)
+        cov = min(self.cov, share * self.enough) if self.enough else share * self.cov
+        return replace(self, cov=cov, enough=share * self.enough)
 
     def budget(self, event: Event, work: float) -> int:
         """How many samples may be drawn, by default as many as cost `work`."""
@@ -211,6 +219,8 @@ class Estimator:
     """True if it looks at g only around the means, so that a surrogate is refined there."""
     enumerates: bool = False
     """True if a purely discrete event is to be summed exactly instead."""
+    takes_all: bool = False
+    """True if it can sample lives and readings itself. Any other is run on an event's proxy."""
     looks_around: bool = False
     """True if it samples in every direction, so that it needs no check for other regions."""
 

@@ -5,11 +5,15 @@ import contextlib
 import numpy as np
 from scipy.special import stdtrit
 
+from surrel.arrays import Array
 from surrel.estimators.design_point import SearchError, find_design_point
 from surrel.estimators.event import UNDEFINED, Estimate, Event, Options, no_failure, sampled
-from surrel.estimators.proposal import MANY, Proposal, bounded_size, search
+from surrel.estimators.proposal import MANY, Proposal, Space, bounded_size, search
 
 _REPLICATES, _POLISHED = 16, 2
+# If the first replicates miss the error aimed at by this factor, the mixture is fitted to their
+# failures and sampling starts again; at most so often.
+_POOR, _REFITS = 1.5, 2
 
 
 def importance(event: Event, options: Options) -> Estimate:
@@ -19,23 +23,37 @@ def importance(event: Event, options: Options) -> Estimate:
     size = 2048 if event.cost > 8 else 4096
     if event.expensive:
         size = 128
-    size = min(bounded_size(size, event.dimension), 2 ** max(int(np.log2(budget / 24)), 3))
-    pilot = size * (1 if event.expensive or event.cost > 8 else 2) * (1 + event.dimension // 25)
-    found = search(event.margin, event.dimension, pilot, generator)
-    proposal = found.proposal
+    space = event.space or Space(event.dimension)
+    size = min(size, 2 ** max(int(np.log2(budget / 24)), 3))
+    pilot = (
+        bounded_size(size, event.dimension)
+        * (1 if event.expensive or event.cost > 8 else 2)
+        * (1 + event.dimension // 25)
+    )
+    found = search(event.margin, space, pilot, generator)
+    proposal, size = found.proposal, space.sized(size)
     if event.dimension > MANY and not event.expensive:
         proposal = _sharpened(proposal, event)
-    sums, undefined = list[float](), list[float]()
-    while len(sums) < 4 or found.samples + size * (len(sums) + 1) <= budget:
+    sums, undefined, samples = list[float](), list[float](), found.samples
+    failures, refits = list[tuple[Array, Array]](), _REFITS * (not event.expensive)
+    while len(sums) < 4 or samples + size <= budget:
         u, weights = proposal.draw(size, generator)
-        margin = event.margin(u)
+        margin, samples = event.margin(u), samples + size
         sums.append(_probability(weights, margin < 0))
         undefined.append(_probability(weights, margin == UNDEFINED))
+        failures += [(u[margin < 0], weights[margin < 0])] * bool(refits)
         # Looking at the error only now and then keeps a lucky streak from ending the run.
-        accepted = 0.8 * options.accepted(event, size * len(sums))
-        if len(sums) % _REPLICATES == 0 and _error(sums) <= accepted * np.mean(sums):
+        if len(sums) % _REPLICATES:
+            continue
+        error, accepted = _error(sums), options.accepted(event, samples) * np.mean(sums)
+        if error <= 0.8 * accepted:
             break
-    samples = found.samples + size * len(sums)
+        if refits and error > _POOR * accepted and samples < budget / 2:
+            # So many failures place a mixture far better than the pilot's few could.
+            u, weights = map(np.concatenate, zip(*failures, strict=True))
+            proposal = space.refitted(u, weights / len(sums), generator)
+            sums, undefined, failures = [], [], []
+        refits = max(refits - 1, 0) * (not sums)
     pf = float(np.mean(sums))
     if pf == 0:
         return no_failure("importance", found.bound, samples)
@@ -47,15 +65,14 @@ def importance(event: Event, options: Options) -> Estimate:
 
 def _sharpened(proposal: Proposal, event: Event) -> Proposal:
     """With the design points of its main centres: in many dimensions, slopes place them better."""
-    points = []
+    points = {}
     for row in np.argsort(-proposal.shares * proposal.centres.any(axis=1))[:_POLISHED]:
         with contextlib.suppress(SearchError):
-            points.append(find_design_point(event, proposal.centres[row]).u)
+            points[row] = find_design_point(event, proposal.centre(row)).u
     if not points:
         return proposal
-    shares = np.r_[np.full(len(points), 0.7 / len(points)), 0.3 * proposal.shares]
-    scales = np.r_[np.ones(len(points)), proposal.scales]
-    return Proposal(np.vstack([points, proposal.centres]), scales, shares)
+    sharp = proposal.moved([*points], np.array([*points.values()]))
+    return proposal.mixed([sharp, proposal], [0.7, 0.3])
 
 
 def _probability(weights: np.ndarray, inside: np.ndarray) -> float:

@@ -83,7 +83,7 @@ def along_lines(
         )
         samples += values.size + rounds * len(rows)
         pf, error = float(np.mean(sums)), float(np.std(sums) / np.sqrt(max(len(sums) - 1, 1)))
-        if len(sums) % _REPLICATES == 0 and error <= 0.8 * options.cov * pf:
+        if len(sums) % _REPLICATES == 0 and error <= 0.8 * options.accepted(event, samples) * pf:
             break
     if pf <= 0:
         found = no_failure(name, max(float(beyond(stations[-1])), NEGLIGIBLE), samples)

@@ -27,11 +27,10 @@ def _cells(event: Event) -> tuple[Array, Array]:
 def strata(event: Event) -> Iterator[tuple[float, Event]]:
     """Each stratum's probability, and the event given that stratum."""
     for lower, width in zip(*_cells(event), strict=True):
-        yield float(width.prod()), _within(event, lower, width)
+        yield float(width.prod()), _within(event, list(event.steps), lower, width)
 
 
-def _within(event: Event, lower: Array, width: Array) -> Event:
-    columns = list(event.steps)
+def _within(event: Event, columns: list[int], lower: Array, width: Array) -> Event:
     if not columns:
         return event
 
@@ -45,7 +44,7 @@ def _within(event: Event, lower: Array, width: Array) -> Event:
         margin=lambda u: event.margin(squeezed(u)),
         smooth=lambda u: (event.smooth or event.margin)(squeezed(u)),
         steps={},
-        modes=[_within(mode, lower, width) for mode in event.modes],
+        modes=[_within(mode, columns, lower, width) for mode in event.modes],
     )
 
 

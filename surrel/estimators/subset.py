@@ -33,7 +33,10 @@ def subset(event: Event, options: Options) -> Estimate:
         if len(runs) > 1:
             values = [run.pf for run in runs]
             pf, error = float(np.mean(values)), float(np.std(values, ddof=1) / np.sqrt(len(runs)))
-            if len(runs) % _REPLICATES == 0 and error <= 0.8 * options.cov * pf:
+            if (
+                len(runs) % _REPLICATES == 0
+                and error <= 0.8 * options.accepted(event, samples) * pf
+            ):
                 break
     if pf == 0:
         return no_failure("subset", max(run.bound for run in runs), samples)
