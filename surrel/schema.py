@@ -59,7 +59,8 @@ class Table(BaseModel):
             if key in spelt:
                 raise ValueError(f"'{key}' is given twice; keep one")
             annotation = cls.model_fields[key].annotation
-            if isinstance(value, bool) and {annotation, *get_args(annotation)} & {int, float}:
+            kinds = {annotation, *get_args(annotation)}
+            if isinstance(value, bool) and kinds & {int, float} and bool not in kinds:
                 raise ValueError(f"'{key}' takes a number, not {str(value).lower()}")
             choices = _choices(annotation)
             if choices and isinstance(value, str):
@@ -119,7 +120,13 @@ def _explain(error: ValidationError, where: str) -> str:
 
 
 def _is_type_name(part: str) -> bool:
-    return "[" in part or part in ("float", "int", "str", "bool", "callable", "constrained-float")
+    return "[" in part or part.removeprefix("constrained-") in (
+        "float",
+        "int",
+        "str",
+        "bool",
+        "callable",
+    )
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from surrel.budget import Error
 from surrel.checks import Check, all_passed, complaints, merged
+from surrel.events.posterior import Posterior
 from surrel.search.audit import PROVEN, SEARCHED
 from surrel.words import number
 
@@ -84,6 +85,7 @@ class Precision(NamedTuple):
     value: float
     lower: float
     upper: float
+    errors: "list[ErrorPart]"
     floor: float = 0.0
 
 
@@ -147,16 +149,6 @@ class Sensitivities:
     """Each random variable's share in failure."""
     imprecise: dict[str, IfKnown] = field(default_factory=dict)
     """The answer if each imprecise variable were known."""
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """A random variable after the observations, and before them."""
-
-    mean: float
-    std: float
-    prior_mean: float
-    prior_std: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -228,7 +220,7 @@ class Answer(Checked):
         _, value, lower, upper = self.figure()
         if value is None or lower is None or upper is None or self.pf_is_bound:
             return []
-        return [Precision(value, lower, upper)]
+        return [Precision(value, lower, upper, self.errors)]
 
     def headline(self) -> str:
         """The answer in a few words."""

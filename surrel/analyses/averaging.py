@@ -11,15 +11,13 @@ class EquivalentDensity(ProbabilityModel):
         "The probability of failure once each membership is read as a probability density. It is "
         "an average over the imprecise inputs, not their worst case."
     )
-    takes = ("weighted densities", "time")
+    takes = ("weighted densities",)
 
     def reduce(self, question: Question) -> reductions.Reduction:
         return reductions.equivalent_density(question.problem)
 
 
 class CutSampled(ProbabilityModel):
-    takes = ("time",)
-
     def __init__(self, linear: bool) -> None:
         self._linear, self.name = linear, "cut-linear" if linear else "cut-uniform"
         self.meaning = (

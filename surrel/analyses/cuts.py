@@ -11,9 +11,9 @@ import numpy as np
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.events.problem import Problem
+from surrel.events.stepwise import StepwiseSearch
 from surrel.search.audit import CHECK, PROVEN, SEARCHED
 from surrel.search.box import Box
-from surrel.search.boxes import BoxSearch, Least
 from surrel.search.descent import Effort, starting_points
 from surrel.search.planning import pilot_size
 from surrel.search.responses import Responses
@@ -34,7 +34,7 @@ class Cuts:
     def __init__(self, problem: Problem, responses: Responses, rough: bool = False) -> None:
         self.problem, self.responses, self.rough = problem, responses, rough
         self.intervals = [n for n in problem.variables.imprecise if n not in problem.fuzzy]
-        self._plans: Callable[..., BoxSearch] = cache(self._plan)
+        self._plans: Callable[..., StepwiseSearch] = cache(self._plan)
 
     def box(
         self, levels: Array, held: Mapping[str, Numeric] | None = None, scale: Any = None
@@ -48,23 +48,24 @@ class Cuts:
         for name, value in held.items():  # NaN leaves a variable free
             lower, upper = (np.where(np.isnan(value), end, value) for end in cuts[name])
             cuts[name] = lower, upper
-        threshold = self.problem.state.threshold(levels)
-        return Box(len(levels), variables.constants, cuts, threshold=threshold)
+        return self.problem.state.applied(Box(len(levels), variables.constants, cuts), levels)
 
-    def _plan(self, sense: int, wide: bool, in_units: bool) -> BoxSearch:
+    def _plan(self, sense: int, wide: bool, in_units: bool) -> StepwiseSearch:
         size, responses = pilot_size(self.responses), self.responses
         scale = np.geomspace(1, _FARTHEST_SCALE, size) if wide and not responses.expensive else None
         pilot = self.box(
             np.geomspace(1e-4, 0.5 if responses.expensive else 0.98, size), scale=scale
         )
-        return BoxSearch.planned(self.problem.pieces, responses, sense, pilot, in_units=in_units)
+        return StepwiseSearch.planned(self.problem, responses, sense, pilot, in_units)
 
-    def search(self, sense: int = 1, wide: bool = False, in_units: bool = False) -> BoxSearch:
+    def search(self, sense: int = 1, wide: bool = False, in_units: bool = False) -> StepwiseSearch:
         """For the sign of g or, `in_units`, its value; these differ only in a parallel system."""
         parallel = any(len(term) > 1 for term in self.problem.pieces.terms(sense))
         return self._plans(sense, wide and not self.responses.expensive, in_units and parallel)
 
-    def _least(self, search: BoxSearch, box: Box, in_units: bool = False) -> Least:
+    def _least(
+        self, search: StepwiseSearch, box: Box, in_units: bool = False
+    ) -> tuple[Array, dict[str, Numeric]]:
         # These boxes are few, so each can have a polish.
         effort = None if self.responses.expensive else _CAREFUL
         return search.least(box, effort, in_units)
@@ -76,13 +77,12 @@ class Cuts:
     def extreme(self, box: Box, sense: int = 1) -> tuple[Array, dict[str, Numeric]]:
         """The least (sense 1) or greatest (-1) g in each box, and the values that give it."""
         search = self.search(sense, in_units=True)
-        least, positions = self._least(search, replace(box, threshold=0.0), in_units=True)
-        return sense * least, self.problem.variables.complete(box.at(positions), {})
+        least, values = self._least(search, _without_criteria(box), in_units=True)
+        return sense * least, values
 
     def nearest(self, box: Box) -> dict[str, Numeric]:
         """The values in each box that come nearest to failing, whatever the modes' units."""
-        positions = self._least(self.search(), box).positions
-        return self.problem.variables.complete(box.at(positions), {})
+        return self._least(self.search(), box)[1]
 
     def audit(self, levels: Array) -> tuple[str, Check]:
         """Improve the searches behind the possibility and g's cuts; say if the first is proven.
@@ -90,15 +90,17 @@ class Cuts:
         The cuts are nested, so one safe cut just above the possibility settles all the higher ones.
         """
         searches = [self.search(sense, in_units=True) for sense in (1, -1)]
-        box = replace(self.box(np.union1d(levels, np.linspace(0.02, 1, 12))), threshold=0.0)
+        box = _without_criteria(self.box(np.union1d(levels, np.linspace(0.02, 1, 12))))
         for search in searches if not self.responses.expensive else ():
-            if not search.is_formula or np.any(loss(*search.prove(box, exact=True)[1:]) > REGRET):
+            if not search.search.is_formula or np.any(
+                loss(*search.prove(box, exact=True)[1:]) > REGRET
+            ):
                 search.search_long(box)
         for _ in range(_AUDITS):
             level = self.possibility()[0]
             above = np.minimum(max(level, _FAINTEST) * (1 + np.array([_MARGIN, 10 * _MARGIN])), 1)
             search, box = self.search(), self.box(above[: 1 if self.responses.expensive else 2])
-            if level == 1 or (search.is_formula and search.prove(box)[2].min() >= -1e-8):
+            if level == 1 or (search.search.is_formula and search.prove(box)[2].min() >= -1e-8):
                 return PROVEN, Check(
                     CHECK, True, "Interval bounds on g prove that no higher cut fails."
                 )
@@ -106,7 +108,7 @@ class Cuts:
                 return SEARCHED, Check(
                     CHECK, True, "A longer search finds no higher cut that fails."
                 )
-            search.intensify()
+            search.search.intensify()
         detail = "Longer searches keep finding higher cuts that fail; write each mode by itself."
         return SEARCHED, Check(CHECK, False, detail)
 
@@ -125,7 +127,7 @@ class Cuts:
     def if_known(self, cases: Sequence[tuple[str, float]]) -> Array:
         """The possibility with each of these variables held at its value, one at a time."""
         known = copy(self)
-        adapted = self.search().adapted(self.problem.pieces, self.problem.variables.imprecise)
+        adapted = self.search().adapted(self.problem, self.problem.variables.imprecise)
         known._plans, known.rough = (lambda *_: adapted or self.search()), True
         names, values = map(np.array, zip(*cases, strict=True))
         return known.possibility({name: np.where(names == name, values, np.nan) for name in names})
@@ -136,14 +138,14 @@ class Cuts:
 
         def safe(radii: Array) -> Array:
             levels = np.exp(-(radii.ravel() ** 2) / 2)
-            box = replace(self.box(levels), threshold=self.problem.state.threshold(1 - levels))
-            return (self._least(self.search(-1), box).values <= 0).reshape(radii.shape)
+            box = self.problem.state.applied(self.box(levels), 1 - levels)
+            return (self._least(self.search(-1), box)[0] <= 0).reshape(radii.shape)
 
         return float(_level(self._first(safe, np.array([_FARTHEST_RADIUS])))[0])
 
     def best_intervals(self) -> tuple[dict[str, float], float]:
         """The values of the intervals that make failure least possible, and that possibility."""
-        corner, variables = self.search().corner, self.problem.variables
+        corner, variables = self.search().search.corner, self.problem.variables
         free = [name for name in self.intervals if name not in corner]
         few = self.responses.expensive or self.rough
         offsets = starting_points(len(free), 4 if few else 16) - 0.5
@@ -186,7 +188,9 @@ class Cuts:
         roots = (np.arange(count) + 0.5) / count
         box = self.box(roots**2)
         lower, upper = self.extreme(box)[0], self.extreme(box, -1)[0]
-        if self.problem.open_shoulders or not np.isfinite([lower, upper]).all():
+        # Modes with criteria of their own have no common g whose area could be measured.
+        unbounded = self.problem.open_shoulders or not np.isfinite([lower, upper]).all()
+        if unbounded or self.problem.state.modes:
             return None
         thresholds = np.reshape(self.problem.state.threshold((np.arange(64) + 0.5) / 64), (-1, 1))
         total = roots @ (upper - lower)
@@ -213,6 +217,10 @@ class Cuts:
             found = np.vstack([holds(grid[1:-1]), np.ones(len(end), dtype=bool)]).argmax(axis=0)
             lower, upper = (grid[found + side, columns] for side in (0, 1))
         return np.where(first < 0, np.inf, (lower + upper) / 2)
+
+
+def _without_criteria(box: Box) -> Box:
+    return replace(box, threshold=0.0, criteria={})
 
 
 def _level(radius: Array) -> Array:

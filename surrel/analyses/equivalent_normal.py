@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from surrel.analyses.answers import Answer
 from surrel.analyses.equivalent_sigma import sigma, sigmas
-from surrel.analyses.model import OTHERWISE, Question, part_checks
+from surrel.analyses.model import Question, part_checks
 from surrel.analyses.probability import ProbabilityModel
 from surrel.checks import all_passed
-from surrel.errors import InputError
 from surrel.events import reductions
 from surrel.surrogates.designs import two_level
-from surrel.variables.fuzzy import Flanked
 from surrel.words import number
 
 # Up to this many fuzzy variables, the design has all its corners.
@@ -46,17 +45,9 @@ class EquivalentNormal(ProbabilityModel):
         "distribution. It is an average over the fuzzy inputs, not their worst case."
     )
     keys = (*ProbabilityModel.keys, "gamma")
-
-    def check(self, question: Question) -> None:
-        super().check(question)
-        for name, each in question.problem.variables.imprecise.items():
-            if not isinstance(each, Flanked) or each.half_width is None:
-                raise InputError(
-                    f"{self.name} needs symmetric triangular fuzzy variables, and '{name}' is "
-                    f"none; {OTHERWISE}"
-                )
-        if not question.problem.fuzzy:
-            raise InputError(f"{self.name} needs a fuzzy variable; {OTHERWISE}")
+    refuses: ClassVar = dict.fromkeys(
+        ("lopsided", "no fuzzy"), "it replaces symmetric triangles by normal distributions"
+    )
 
     def reduce(self, question: Question) -> reductions.Reduction:
         return reductions.equivalent_normal(question.problem, sigma(question.gamma))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from math import sqrt
 
 from surrel import budget
-from surrel.analyses.answers import Answer, Verdict
+from surrel.analyses.answers import Answer, ErrorPart, Verdict
 from surrel.checks import Check
 from surrel.estimators.event import FAILURE_FOUND, SAMPLING
 from surrel.estimators.proposal import NEGLIGIBLE
@@ -93,35 +93,38 @@ def tolerance_needed(answer: Answer, demand: Demand) -> float | None:
     """
     if [each.name for each in answer.checks if not each.passed] != [INTERVAL]:
         return None
-    halves = {each.source: (each.hi - each.lo) / 2 for each in answer.errors}
+    width, errors = _widest(answer, demand)
+    halves = {each.source: (each.hi - each.lo) / 2 for each in errors}
     left = demand.width - sum(x for source, x in halves.items() if source not in budget.RANDOM)
     room = sqrt(max(max(left, 0) ** 2 - halves.get(budget.SAMPLING, 0) ** 2, 0))
     if room < _LEAST_ROOM * demand.width:
         return None
     # A lopsided interval is wider than its parts suggest, so the step is at least the excess.
-    return 0.98 * min(room, demand.width**2 / _width(answer, demand))
+    return 0.98 * min(room, demand.width**2 / width)
 
 
-def _width(answer: Answer, demand: Demand) -> float:
-    """The greatest half width of the answer's figures, as a share of each."""
-    return max(
+def _widest(answer: Answer, demand: Demand) -> tuple[float, list[ErrorPart]]:
+    """The greatest half width of the answer's figures, as a share of each, and its sources."""
+    found = [
         (
-            budget.half_width(value, lower, upper) / max(value, floor, demand.floor, NEGLIGIBLE)
-            for value, lower, upper, floor in answer.precision()
-        ),
-        default=0.0,
-    )
+            budget.half_width(value, lower, upper) / max(value, floor, demand.floor, NEGLIGIBLE),
+            errors,
+        )
+        for value, lower, upper, errors, floor in answer.precision()
+    ]
+    return max(found, key=lambda each: each[0], default=(0.0, []))
 
 
 def _interval_check(answer: Answer, demand: Demand) -> Check | None:
-    if not (width := _width(answer, demand)):
+    width, errors = _widest(answer, demand)
+    if not width:
         return None
     found, asked = f"The whole interval is about ±{100 * width:.2g}%", f"±{100 * demand.width:.2g}%"
     if width <= demand.width:
         return Check(INTERVAL, True, f"{found}, within the {asked} asked for.")
     if demand.until_decided and verdict(answer, demand) != UNDECIDED:
         return Check(INTERVAL, True, "The whole interval lies on one side of the target.")
-    largest = max(answer.errors, key=lambda each: each.hi - each.lo, default=None)
+    largest = max(errors, key=lambda each: each.hi - each.lo, default=None)
     cause = largest and f" Its largest part is {largest}; {_CURES[largest.source]}."
     return Check(INTERVAL, False, f"{found}, wider than the {asked} asked for.{cause or ''}")
 
@@ -138,7 +141,7 @@ def _excused(answer: Answer, demand: Demand) -> Answer:
         ]
         return replace(answer, checks=tuple(checks))
 
-    if not demand.sets_cov and answer.precision() and _width(answer, demand) <= demand.width:
+    if not demand.sets_cov and answer.precision() and _widest(answer, demand)[0] <= demand.width:
         answer = passing(SAMPLING)
     deciding = passing(FAILURE_FOUND, *[SAMPLING] * demand.until_decided)
     return answer if verdict(deciding, demand) == UNDECIDED else deciding

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from surrel.analyses import sensitivities
 from surrel.analyses.answers import Answer, Figure, error_parts, interval_phrase, worst_case
-from surrel.analyses.model import OTHERWISE, Model, Question, part_checks
+from surrel.analyses.model import Model, Question, part_checks
+from surrel.analyses.universal import TURNING
 from surrel.budget import SAMPLING, Error, by_source, interval
 from surrel.errors import InputError
 from surrel.events.margin import objective
@@ -20,7 +22,7 @@ _NOTE = (
     "The interference integral is no failure probability: it ignores every case in which the "
     "fuzzy side lies wholly beyond the random one, however badly the structure then fails."
 )
-_NEEDS = "interference needs g = R - S with one side random and the other fuzzy"
+_NEEDS = "it needs one crisp g = R - S, with one side random and the other fuzzy"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,18 +53,19 @@ class Interference(Model):
         "One minus the overlap of the fuzzy side's membership with the random side's density. It "
         "is not a probability of survival."
     )
+    takes = ("observations",)
+    refuses: ClassVar = {
+        **dict.fromkeys(("no random", "no fuzzy", "modes", "criterion", "time"), _NEEDS),
+        "vague observations": TURNING,
+    }
 
     def check(self, question: Question) -> None:
         super().check(question)
-        problem = question.problem
-        if not problem.variables.random:
-            raise InputError(f'{self.name} needs a random variable; use model = "possibility"')
-        if not problem.fuzzy:
-            raise InputError(f"{self.name} needs a fuzzy variable; {OTHERWISE}")
-        if problem.state.width or len(problem.failure.modes) > 1:
-            raise InputError(f"{_NEEDS}, one mode and a crisp criterion; {OTHERWISE}")
-        if not problem.outputs and _mixes_sides(problem):
-            raise InputError(f"{_NEEDS}, and this g mixes them; rearrange it, or {OTHERWISE}")
+        if not question.problem.outputs and _mixes_sides(question.problem):
+            raise InputError(
+                f"interference: {_NEEDS}, and this g mixes them; rearrange it, or use model = "
+                '"universal"'
+            )
 
     def answer(self, question: Question) -> Answer:
         """1 - ∫ μ f. A cut holds g = 0 if its worst point fails and its best does not."""

@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import ClassVar
 
 from surrel.analyses import sensitivities
 from surrel.analyses.answers import Answer, Figure, Precision, error_parts, worst_case
-from surrel.analyses.fixed_values import CutEnds, cut_ends
+from surrel.analyses.fixed_values import NEEDS_RANDOM, CutEnds, cuts_at, with_search
 from surrel.analyses.model import Model, Question, part_checks
-from surrel.errors import InputError
 from surrel.estimators.event import Estimate
-from surrel.estimators.proposal import quick_probability
+from surrel.events.conditional import quick_pf
+from surrel.events.history import over_time
 from surrel.events.margin import Margin
+from surrel.events.posterior import posterior
 from surrel.events.problem import Problem
 from surrel.events.reductions import classical
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC
@@ -72,15 +74,11 @@ class Membership(Model):
     )
     keys = (*Model.keys, "alphas")
     takes = ("shoulders", "time", "vague observations")
-
-    def check(self, question: Question) -> None:
-        super().check(question)
-        if not question.problem.variables.random:
-            raise InputError(f'{self.name} needs a random variable; use model = "possibility"')
+    refuses: ClassVar = {"no random": NEEDS_RANDOM}
 
     def answer(self, question: Question) -> Answer:
         problem, oracle, seed = question.problem, question.oracle, question.options.seed
-        ends = cache(lambda side: cut_ends(problem, oracle.responses(side), seed, oracle.thorough))
+        ends = cache(lambda side: CutEnds(problem, oracle.responses(side), seed, oracle.thorough))
         floor = question.floor
 
         @cache
@@ -91,11 +89,12 @@ class Membership(Model):
             # The surrogate must also be right where, for all it knows, the extreme might lie.
             edge = PESSIMISTIC if sense > 0 else OPTIMISTIC
             points = [
-                ends(side).at(level, sense) for side in [MEAN, edge][: 1 + bool(oracle.tolerance)]
+                ends(side).at(cuts_at(problem, level), sense)
+                for side in [MEAN, edge][: 1 + bool(oracle.tolerance)]
             ]
             found = [estimate_at(tuple(each.values.items())) for each in points]
             best = max(found, key=lambda e: (e.doubted, sense * (e.pf or 0.0)))
-            return replace(best.checked(*points[0].checks), worst_case=points[0].worst_case)
+            return with_search(best, points[:1], sense)
 
         rows, bands, estimates = list[Row](), list[Row](), list[Estimate]()
         for level in question.levels:
@@ -120,26 +119,38 @@ class Membership(Model):
             cuts=rows,
             cuts_interval=bands,
             ends=tuple(
-                Precision(e.pf, *e.interval, floor) for e in estimates if e.pf and not e.is_bound
+                Precision(e.pf, *e.interval, error_parts(e.pf, e.error_budget), floor)
+                for e in estimates
+                if e.pf and not e.is_bound
             ),
         ).checked(*estimates[0].checks, *(c for e in estimates for c in part_checks(e.checks)))
-        return _with_sensitivities(found, question, estimates[0]) if oracle.thorough else found
+        values = ends(MEAN).at(cuts_at(problem, question.levels[0]), 1).values
+        return (
+            _with_sensitivities(found, question, estimates[0], values)
+            if question.in_full
+            else found
+        )
 
 
-def _with_sensitivities(answer: Answer, question: Question, widest: Estimate) -> Answer:
+def _with_sensitivities(
+    answer: Answer, question: Question, widest: Estimate, values: dict[str, float]
+) -> Answer:
     """Of the greatest pf, at the lowest level."""
     problem, responses, seed = question.problem, question.oracle.responses(), question.options.seed
-    if responses.expensive or not widest.pf or problem.observed or problem.time:
+    if responses.expensive or not widest.pf:
         return answer
 
-    def margin(case: Problem) -> Margin:
-        worst = CutEnds(case, responses, seed, audited=case is problem).at(question.levels[0], 1)
-        return Margin(case, classical(case, worst.values), responses)
-
     def measure(case: Problem) -> float:
-        worst = margin(case)
-        return quick_probability(worst, worst.dimension, seed)
+        end = CutEnds(case, responses, seed, audited=False).at(cuts_at(case, question.levels[0]), 1)
+        return quick_pf(Margin(case, classical(case, end.values), responses), seed, 2048)
 
-    found, modes = sensitivities.of_probability(margin(problem), None, widest, seed)
+    worst = Margin(problem, classical(problem, values), responses)
+    found, modes = sensitivities.of_probability(worst, None, widest, seed)
     known = sensitivities.if_known(problem, sensitivities.one_by_one(problem, measure), widest.pf)
-    return replace(answer, sensitivities=replace(found, imprecise=known), modes=modes)
+    return replace(
+        answer,
+        sensitivities=replace(found, imprecise=known),
+        modes=modes,
+        over_time=None if widest.is_bound else over_time(worst, widest.pf, seed),
+        posterior=posterior(worst, seed),
+    )

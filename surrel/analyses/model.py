@@ -1,30 +1,42 @@
 """What a reliability model is asked, and what it must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
-from surrel.analyses import conditions
+import numpy as np
+
 from surrel.analyses.answers import Answer
 from surrel.analyses.gate import Demand
 from surrel.analyses.shoulders import refuse_plain_shoulders
 from surrel.budget import FAILED_RUNS, UNDEFINED_G, Error
 from surrel.checks import Check
 from surrel.errors import InputError
+from surrel.estimators import ESTIMATORS
 from surrel.estimators.event import FAILURE_FOUND, Estimate, Estimator, Options
+from surrel.events import conditional
+from surrel.events.conditional import Part
 from surrel.events.problem import Problem
-from surrel.events.quick import likelihood
 from surrel.events.reductions import Reduction
 from surrel.refinement.oracle import Oracle
 from surrel.search.responses import Responses
 from surrel.variables.fuzzy import Gaussian
 
-OTHERWISE = 'use model = "universal"'
 DEFINED = "g is defined"
 # A larger share of pf on which g is undefined makes the answer unusable.
 _UNDEFINED_SHARE = 0.05
+# The features that a model must list in `takes`, with the reason why not every model can.
+_UNLESS_TAKEN = {
+    "evidence": "focal intervals have masses, but neither a membership nor α-cuts",
+    "shoulders": "it needs both ends of every cut",
+    "weighted densities": "only a model that turns memberships into densities can multiply the two",
+    "time": 'it does not list "time" in `takes`',
+    "observations": 'it does not list "observations" in `takes`',
+    "vague observations": 'it does not list "vague observations" in `takes`',
+    "observed shoulders": "what was observed may favour any value along the open side",
+}
 # For a design: positive where a limit is met, and of order one.
 Slack = Callable[[Problem], float]
 
@@ -47,6 +59,8 @@ class Question:
     """A probability below this needs no relative accuracy."""
     brief: bool = False
     """True if only the figure is wanted, without sensitivities and the like."""
+    rough: bool = False
+    """True if even the figure may be a few per cent off, as in a comparison of variants."""
     demand: Demand = field(default_factory=Demand)
     """How narrow the interval must be, and the target."""
 
@@ -56,18 +70,28 @@ class Question:
         return self.oracle.thorough and not self.brief
 
     def probability(self, reduction: Reduction) -> Estimate:
-        """The probability of the reduction's event. A surrogate is refined for it."""
-        plain = partial(self._plain, reduction)
-        return conditions.probability(
-            self.problem, reduction, self.oracle, plain, self.options.seed, self.floor
-        )
+        """The probability of the reduction's event, over the life and given what is known.
 
-    def _plain(self, reduction: Reduction, problem: Problem) -> Estimate:
-        floor = self.floor / problem.steps
-        if floor and problem.is_part:
-            floor *= likelihood(self.problem, reduction, self.oracle.responses(), self.options.seed)
-        options = self.options
-        found = self.oracle.probability(problem, reduction, self.estimator, options, floor)
+        A surrogate is refined for it.
+        """
+        cuts = reduction.box(np.zeros((1, len(reduction.names)))).cuts
+        for name in cuts.keys() & self.problem.observed_imprecise:
+            raise InputError(
+                f"what is known of the structure depends on '{name}', and so needs one value of it "
+                'at a time, where the model gives a cut; use model = "worst-fixed"'
+            )
+        return conditional.probability(self.problem, partial(self._of_event, reduction))
+
+    def _of_event(self, reduction: Reduction, problem: Problem, part: Part) -> Estimate:
+        method, options = self.estimator, self.options.share(part.share)
+        floor = self.floor * part.divisor
+        if problem.is_condition:
+            floor = 0.0
+            # The method was chosen for a rare failure, and what is known is no such event.
+            if not (problem.calls and self.oracle.responses().expensive):
+                method = ESTIMATORS["auto"]
+                options = replace(options, cov=min(options.cov, method.cov), max_samples=None)
+        found = self.oracle.probability(problem, reduction, method, options, floor, part)
         if not found.undefined or self.oracle.failed_runs_fail:
             return replace(found, undefined=0.0)
         # Sampling counts these outcomes as failures, while a plane knows nothing of them.
@@ -100,8 +124,11 @@ class Model(ABC):
     keys: ClassVar[tuple[str, ...]] = ("method", "cov", "max_samples")
     """The keys of `[analysis]` that it reads, besides `model`. Any other is refused."""
     takes: ClassVar[tuple[str, ...]] = ()
-    """Those of "evidence", "shoulders", "weighted densities", "time" and "vague observations" that
-    it can take. With "time", it also takes observations where no input is imprecise."""
+    """Those of "evidence", "shoulders", "weighted densities", "time", "observations" and "vague
+    observations" that it can take. "time" includes "observations". A `ProbabilityModel` takes the
+    last three without listing them."""
+    refuses: ClassVar[Mapping[str, str]] = {}
+    """The reason for each other feature of a study that it cannot take."""
     measure: str | None = None
     """The name of the figure that a limit caps, such as "pf"; None if it has no single one."""
     gives_verdict = True
@@ -122,53 +149,20 @@ class Model(ABC):
         """`meaning`, for this problem."""
         return self.meaning
 
+    def reason_against(self, feature: str) -> str | None:
+        """Why it cannot take a study with this feature; None if it can."""
+        taken = {*self.takes, *["observations"] * ("time" in self.takes)}
+        return self.refuses.get(feature) or (
+            None if feature in taken else _UNLESS_TAKEN.get(feature)
+        )
+
     def check(self, question: Question) -> None:
         """Raise `InputError` if the model does not apply. This comes before any solver run."""
-        problem, name = question.problem, self.name
-        for each, random in problem.variables.random.items():
-            if random.membership and "weighted densities" not in self.takes:
-                raise InputError(
-                    f"'{each}' has a density and a membership at once, which {name} cannot take; "
-                    'use model = "equivalent-density"'
-                )
-        for each, variable in problem.variables.imprecise.items():
-            if variable.kind == "evidence" and "evidence" not in self.takes:
-                raise InputError(f"{name} cannot take the evidence '{each}'; {OTHERWISE}")
+        problem = question.problem
+        for name, variable in problem.variables.imprecise.items():
             if isinstance(variable, Gaussian) and 0 in question.levels:
                 raise InputError(
-                    f"alphas: the Gaussian '{each}' has no cut at 0; use a level above 0"
-                )
-        for each in problem.open_shoulders:
-            if "shoulders" not in self.takes or question.bound == "lower":
-                what = 'bound = "lower"' if question.bound == "lower" else name
-                raise InputError(
-                    f"{what} cannot take the open shoulder of '{each}'; give it an end"
+                    f"alphas: the Gaussian '{name}' has no cut at 0; use a level above 0"
                 )
         if problem.open_shoulders:
             refuse_plain_shoulders(problem)
-        if question.estimator.at_means and any(map(problem.variables.is_discrete, problem.inputs)):
-            raise InputError(
-                f"method: {question.estimator.name} would give the solver values between those of "
-                'a discrete variable; use "auto"'
-            )
-        self._check_conditions(question)
-
-    def _check_conditions(self, question: Question) -> None:
-        problem, vague = question.problem, bool(question.problem.variables.imprecise)
-        if not (table := "[observed]" if problem.observed else "[time]" if problem.time else ""):
-            return
-        fixed = "vague observations" in self.takes
-        if "time" not in self.takes or (problem.observed and vague and not fixed):
-            raise InputError(
-                f"{self.name} cannot take {table}{' with imprecise variables' * vague}; use "
-                'model = "worst-fixed"'
-            )
-        if problem.time and vague and question.bound == "lower" and not fixed:
-            raise InputError('bound: over time, "lower" needs model = "worst-fixed"')
-        readings = problem.observed and any(each.is_reading for each in problem.observed.each)
-        if question.estimator.at_means or (readings and question.estimator.approximation):
-            raise InputError(
-                f'method: {question.estimator.name} has no plane that fits {table}; use "auto"'
-            )
-        if problem.observed and problem.failure.state:
-            raise InputError("[observed] cannot take failure.state; write the criterion into g")

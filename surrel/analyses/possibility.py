@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,12 @@ from surrel.analyses.answers import (
     interval_phrase,
 )
 from surrel.analyses.cuts import Cuts
-from surrel.analyses.model import DEFINED, OTHERWISE, Model, Question, Slack
+from surrel.analyses.model import DEFINED, Model, Question, Slack
 from surrel.analyses.probability import slack_scale
 from surrel.analyses.sensitivities import if_known
 from surrel.arrays import Array
 from surrel.budget import SURROGATE, Error, by_source
 from surrel.checks import Check, all_passed
-from surrel.errors import InputError
 from surrel.events.problem import Problem
 from surrel.refinement.oracle import OPTIMISTIC, PESSIMISTIC, Oracle
 from surrel.search.responses import Responses
@@ -67,7 +66,7 @@ class PossibilityAnswer(Answer):
         return Figure("possibility", self.possibility, *self.possibility_interval)
 
     def precision(self) -> list[Precision]:
-        return [Precision(self.possibility, *self.possibility_interval, _FLOOR)]
+        return [Precision(self.possibility, *self.possibility_interval, self.errors, _FLOOR)]
 
     def headline(self) -> str:
         return f"possibility of failure = {number(self.possibility)}"
@@ -90,14 +89,11 @@ class Possibility(Model):
         "fully possible ones do. It is not a probability."
     )
     keys = ("alphas",)
-    takes = ("shoulders",)
-
-    def check(self, question: Question) -> None:
-        super().check(question)
-        for name in question.problem.variables.random:
-            raise InputError(
-                f"{self.name} takes no random variable, and '{name}' is one; {OTHERWISE}"
-            )
+    takes = ("shoulders", "time")
+    refuses: ClassVar = {
+        "random": "a possibility is defined where there is no random variable",
+        "observations": "there is no agreed rule for updating a possibility, as Bayes's is",
+    }
 
     def slack(self, question: Question, responses: Responses, cap: float, size: int) -> Slack:
         """The possibility is below `cap` exactly where the cut at that level is safe."""
@@ -106,8 +102,8 @@ class Possibility(Model):
         def least(case: Problem, level: float) -> float:
             cuts = Cuts(case, responses)
             box = cuts.box(np.array([level]))
-            search = planned.adapted(case.pieces, box.cuts) or cuts.search()
-            return float(np.clip(search.least(box, POLISH).values[0], -1e50, 1e50))
+            search = planned.adapted(case, box.cuts) or cuts.search()
+            return float(np.clip(search.least(box, POLISH)[0][0], -1e50, 1e50))
 
         at_cap = least(question.problem, cap)
         scale = slack_scale(least(question.problem, 1.0) - at_cap, at_cap)
@@ -149,7 +145,9 @@ class Possibility(Model):
         ).checked(*checks)
         if not question.in_full:
             return found
-        safe = 1.0 if possibility < 1 and not problem.state.width else cuts.possibility_of_safety()
+        safe = (
+            1.0 if possibility < 1 and not problem.state.is_fuzzy else cuts.possibility_of_safety()
+        )
         eta = _eta(cuts, levels, best, oracle)
         return replace(
             _with_sensitivities(found, cuts),
@@ -252,8 +250,8 @@ def _with_sensitivities(answer: PossibilityAnswer, cuts: Cuts) -> PossibilityAns
         return answer
     modes = {
         name: Mode(possibility=float(Cuts(problem.only(name), responses, True).possibility()[0]))
-        for name in problem.failure.modes
-        if len(problem.failure.modes) > 1
+        for name in problem.modes
+        if len(problem.modes) > 1
     }
     known = if_known(problem, cuts.if_known, answer.possibility, of_pf=False)
     return replace(answer, sensitivities=Sensitivities({}, known), modes=modes or None)

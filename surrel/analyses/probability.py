@@ -6,18 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from surrel.analyses import conditions, sensitivities
+from surrel.analyses import sensitivities
 from surrel.analyses.answers import Answer, beta, error_parts
 from surrel.analyses.design_point import with_design_point
 from surrel.analyses.model import Model, Question, Slack
-from surrel.arrays import Array
 from surrel.estimators.event import Estimate
-from surrel.estimators.proposal import quantile, quick_probability, search
-from surrel.events.lifetime import first_failures
+from surrel.estimators.proposal import quantile
+from surrel.events.conditional import quick_evidence, quick_pf
+from surrel.events.history import over_time
 from surrel.events.margin import Margin
+from surrel.events.posterior import posterior
 from surrel.events.problem import Problem
-from surrel.events.quick import quick_pf
 from surrel.events.reductions import Reduction
+from surrel.events.tree import Below
 from surrel.search.responses import Responses
 
 # A limit averages the quantile of the margin over this factor on either side of its cap.
@@ -28,6 +29,11 @@ class ProbabilityModel(Model):
     """A model that only has to say, in `reduce`, which event its pf is the probability of."""
 
     measure = "pf"
+
+    def reason_against(self, feature: str) -> str | None:
+        if feature in ("time", "observations", "vague observations"):
+            return self.refuses.get(feature)
+        return super().reason_against(feature)
 
     @abstractmethod
     def reduce(self, question: Question) -> Reduction:
@@ -43,9 +49,9 @@ class ProbabilityModel(Model):
 
     def quick(self, question: Question, size: int = 1024) -> float:
         """pf to a few per cent, with no check and no solver run."""
-        question = replace(question, brief=True)
-        responses, seed = question.oracle.responses(), question.options.seed
-        return quick_pf(question.problem, self.reduce(question), responses, seed, size)
+        reduction = self.reduce(replace(question, brief=True, rough=True))
+        margin = Margin(question.problem, reduction, question.oracle.responses())
+        return quick_pf(margin, question.options.seed, size)
 
     def answer(self, question: Question) -> Answer:
         estimate, reduction = self.estimate(question)
@@ -54,47 +60,21 @@ class ProbabilityModel(Model):
             answer = replace(answer, bound=question.bound)
         if not question.in_full:
             return answer
-        margin, seed = (
-            question.oracle.margin(question.problem.failing, reduction),
-            question.options.seed,
-        )
+        problem, seed = question.problem, question.options.seed
+        margin, variant = question.oracle.margin(problem, reduction), replace(question, rough=True)
         found, modes = sensitivities.of_probability(
-            margin,
-            lambda case: self.reduce(replace(question, problem=case, brief=True)),
-            estimate,
-            seed,
+            margin, lambda case: self.reduce(replace(variant, problem=case)), estimate, seed
         )
         answer = replace(_with_plane(answer, margin, estimate), sensitivities=found, modes=modes)
         answer = with_design_point(answer, margin, estimate, seed)
-        return self._with_conditions(answer, question, margin)
-
-    def _with_conditions(self, answer: Answer, question: Question, margin: Margin) -> Answer:
-        """With what observations and time add to it."""
-        problem, seed, responses = question.problem, question.options.seed, margin.responses
-        if not (problem.observed or problem.time) or answer.pf is None:
+        if answer.pf is None:
             return answer
-        if problem.observed:
-            before = replace(
-                question, problem=problem.prior, oracle=question.oracle.aside(), brief=True
-            )
-            prior = self.estimate(before)[0]
+        if problem.prior is not problem:
+            before = replace(question, problem=problem.prior, oracle=question.oracle.aside())
+            prior = self.estimate(replace(before, brief=True, rough=True))[0]
             answer = replace(answer, pf_prior=prior.pf, pf_prior_interval=prior.interval)
-        if responses.expensive:
-            return answer
-        if problem.observed:
-            answer = replace(
-                answer, posterior=conditions.posterior(problem, margin.reduction, responses, seed)
-            )
-        if not answer.pf or answer.pf_is_bound:
-            return answer
-        if problem.time:
-            first = first_failures(margin, 2 * conditions.lives_count(responses), seed)
-            answer = replace(answer, over_time=_over_time(first * answer.pf / (first.sum() or 1)))
-        measure = sensitivities.one_by_one(
-            problem, lambda case: self.quick(replace(question, problem=case), 4096)
-        )
-        known = sensitivities.if_known(problem, measure, answer.pf or 0.0)
-        return replace(answer, sensitivities=replace(answer.sensitivities, imprecise=known))
+        rows = over_time(margin, answer.pf, seed) if answer.pf and not answer.pf_is_bound else None
+        return replace(answer, posterior=posterior(margin, seed), over_time=rows)
 
     def slack(self, question: Question, responses: Responses, cap: float, size: int) -> Slack:
         """pf is below `cap` exactly where that quantile of the margin is positive.
@@ -102,24 +82,17 @@ class ProbabilityModel(Model):
         Unlike pf, the quantile has a slope at every design, however safe or unsafe.
         """
         problem, reduce = question.problem, self.reduce_near(question)
-        centre = Margin(problem.failing, reduce(problem), responses)
-        if problem.observed or problem.time:
-            # The margin's event has a probability in proportion to pf, at nearby designs.
-            seed = question.options.seed
-            whole = quick_pf(problem, centre.reduction, responses, seed)
-            part = quick_probability(centre, centre.dimension, seed, 1024)
-            cap *= part / whole if part and whole else 1 / problem.steps
-        u, weights = np.empty((1, 0)), np.ones(1)
-        if centre.dimension:
-            generator = np.random.default_rng(question.options.seed)
-            found = search(centre, centre.dimension, 1024, generator, target=cap)
-            u, weights = found.proposal.draw(size // (4 if centre.is_slow else 1), generator)
+        centre, seed = Margin(problem, reduce(problem), responses), question.options.seed
+        # What is known is about as likely at nearby designs as it is here.
+        cap *= quick_evidence(centre, seed) or 1.0
+        size //= 4 if centre.is_slow else 1
+        u, weights = centre.sample(1024, size, np.random.default_rng(seed), target=cap)
         values = np.clip(centre(u), -1e50, 1e50)
         ends = [quantile(values, weights, level) for level in (cap, min(20 * cap, (1 + cap) / 2))]
         scale = slack_scale(ends[1] - ends[0], ends[0])
 
         def slack(case: Problem) -> float:
-            margin = Margin(case.failing, reduce(case), responses, like=centre)
+            margin = Margin(case, reduce(case), responses, like=centre)
             values = np.clip(margin(u) / scale, -1e4, 1e4)
             order = np.argsort(values)
             below = np.clip(np.cumsum(weights[order]), cap / _WINDOW, cap * _WINDOW)
@@ -127,13 +100,6 @@ class ProbabilityModel(Model):
             return float(np.arcsinh(shares @ values[order] / shares.sum()))
 
         return slack
-
-
-def _over_time(first: Array) -> list[tuple[int, float, float]]:
-    """From the probability of failing first at each step."""
-    so_far = np.cumsum(first)
-    hazards = np.minimum(first / np.maximum(1 - so_far + first, 1e-300), 1)
-    return list(zip(range(1, len(first) + 1), so_far.tolist(), hazards.tolist(), strict=True))
 
 
 def slack_scale(spread: float, value: float) -> float:
@@ -162,9 +128,13 @@ def answer_of(estimate: Estimate) -> Answer:
 
 def _with_plane(answer: Answer, margin: Margin, estimate: Estimate) -> Answer:
     """Add what an approximation found besides pf."""
-    plane, problem, u = estimate.plane, margin.problem, estimate.nearest
+    plane, u = estimate.plane, estimate.nearest
     if plane and plane.mode_betas is not None:
-        betas = dict(zip(problem.failure.modes, plane.mode_betas.tolist(), strict=True))
+        names = (
+            next(e.name for e in each.walk() if isinstance(e, Below))
+            for each in margin.comparisons()
+        )
+        betas = dict(zip(names, plane.mode_betas.tolist(), strict=True))
         answer = replace(answer, mode_betas=betas)
     if plane is None or u is None:
         return answer

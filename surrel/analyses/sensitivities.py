@@ -7,7 +7,7 @@ import numpy as np
 from surrel.analyses.answers import IfKnown, Mode, Sensitivities
 from surrel.arrays import Array
 from surrel.estimators.event import Estimate
-from surrel.estimators.proposal import bounded_size, quick_probability, search
+from surrel.events.conditional import quick_evidence
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
@@ -42,9 +42,7 @@ def of_probability(
     if margin.responses.expensive or not estimate.pf or estimate.is_bound:
         own = factors(margin, plane.direction) if plane and estimate.nearest is not None else {}
         return Sensitivities(_by_block(problem, np.array([*own.values()]))), None
-    sample, known, names = _Sample(margin, seed), {}, problem.failure.modes
-    if not problem.is_plain:  # the sample is not one of failure itself
-        return Sensitivities(sample.shares()), None
+    sample, known, names = _Sample(margin, seed), {}, problem.modes
     if reduce is not None:
 
         def measure(case: Problem) -> float:
@@ -64,18 +62,19 @@ class _Sample:
         cost = margin.responses.cost * margin.evaluations * (1 + margin.dimension / 10)
         cost *= 1 + len(margin.problem.variables.imprecise) ** 2 / 100
         self.size = 256 if cost > 300 else 512 if cost > 30 else 2048
-        self.u, self.weights = np.empty((1, 0)), np.ones(1)
+        self.points, self.weights = np.empty((1, 1, 0)), np.ones(1)
         if margin.dimension:
             generator, pilot = np.random.default_rng(seed), max(self.size, 30 * margin.dimension)
-            proposal = search(margin, margin.dimension, pilot, generator).proposal
-            self.u, self.weights = proposal.draw(
-                bounded_size(16 * self.size, margin.dimension), generator
+            self.points, self.weights = margin.proposal(pilot, generator).draw_points(
+                margin.space().sized(16 * self.size), generator
             )
-        self.failed = margin(self.u) < 0
+        self.u, self.failed = self.points[:, 0], self._failures(margin)
 
     def _failures(self, variant: Margin) -> Array:
         columns = [self.margin.reduction.names.index(name) for name in variant.reduction.names]
-        return variant(self.u[:, columns]) < 0
+        count, each, _ = self.points.shape
+        values = variant(self.points[..., columns].reshape(count * each, len(columns)))
+        return np.asarray((values < 0).reshape(count, each).any(axis=1))
 
     def probability(self, variant: Margin) -> float:
         failed = self.failed if variant is self.margin else self._failures(variant)
@@ -83,9 +82,9 @@ class _Sample:
 
     def _probability(self, variant: Margin, failed: Array) -> float:
         weights = self.weights[failed]
-        if weights.sum() ** 2 > _ENOUGH * (weights @ weights):
-            return min(float(weights.sum()), 1.0)
-        return quick_probability(variant, variant.dimension, self.seed, self.size)
+        is_enough = weights.sum() ** 2 > _ENOUGH * (weights @ weights)
+        joint = float(weights.sum()) if is_enough else variant.quick(self.seed, self.size)
+        return min(joint / (quick_evidence(variant, self.seed) or np.inf), 1.0)
 
     def mode(self, variant: Margin, system_pf: float | None) -> Mode:
         """Its pf, and the share of the system's failures in which it fails."""

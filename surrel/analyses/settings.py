@@ -18,11 +18,14 @@ from surrel.analyses.possibility import Possibility
 from surrel.analyses.probability import answer_of
 from surrel.analyses.universal import Universal
 from surrel.analyses.worst_fixed import WorstFixed
-from surrel.checks import Check
+from surrel.checks import Check, merged
 from surrel.estimators import ESTIMATORS
 from surrel.estimators.event import Estimate, Estimator, Event, Options
 from surrel.estimators.own import own_estimator
+from surrel.events.conditional import plausibility
+from surrel.events.margin import Margin
 from surrel.events.problem import Problem
+from surrel.events.reductions import universal
 from surrel.plugins import Seam, is_reference
 from surrel.refinement.oracle import BudgetSpent, Oracle
 from surrel.schema import Table
@@ -66,6 +69,15 @@ def _own_estimator(value: object) -> Estimator | None:
 
 _MODEL = Seam("model", MODELS, _own_model, "a model; derive one from surrel.extending.Model")
 _METHOD = Seam("method", ESTIMATORS, _own_estimator, "a function of an event and its options")
+
+
+def _plausibility(question: Question) -> tuple[Check, ...]:
+    """Whether any values of the imprecise variables can explain what is known of the structure."""
+    problem, oracle = question.problem, question.oracle
+    if not (oracle.thorough and problem.evidence):
+        return ()
+    margin = Margin(problem, universal(problem), oracle.responses())
+    return plausibility(margin, question.options.seed)
 
 
 class Analysis(Table):
@@ -141,6 +153,7 @@ class Analysis(Table):
     def _unjudged(self, question: Question) -> Answer:
         try:
             found = self.definition.answer(question)
+            found = replace(found, checks=merged([*_plausibility(question), *found.checks]))
         except BudgetSpent:
             check = Check("budget", False, _OVER_BUDGET)
             found = answer_of(Estimate(self.estimator.name, None, checks=(check,)))

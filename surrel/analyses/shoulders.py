@@ -8,7 +8,6 @@ import numpy as np
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check
 from surrel.errors import InputError
-from surrel.estimators.proposal import search
 from surrel.events.margin import Margin, objective
 from surrel.events.problem import Problem
 from surrel.events.reductions import universal
@@ -49,8 +48,7 @@ def check_shoulders(problem: Problem, responses: Responses, seed: int) -> Check:
         opened = _opened(closed, names)
         opened.audit(seed)
         generator = np.random.default_rng(seed)
-        proposal = search(opened, opened.dimension, _SAMPLES, generator).proposal
-        u, weights = proposal.draw(4 * _SAMPLES, generator)
+        u, weights = opened.sample(_SAMPLES, 4 * _SAMPLES, generator)
         box = closed.reduction.box(u)
         margins, positions = opened.extreme(opened.reduction.box(u))
         # A failure that the closed cuts' own search only missed is no fault of the shoulder.

@@ -3,7 +3,7 @@
 from surrel.analyses import settings as analysis
 from surrel.campaign.settings import QueueSettings, RunSettings, TlsSettings
 from surrel.events.failure import FailureTable, StateTable
-from surrel.events.lifetime import TimeTable
+from surrel.events.life import TimeTable
 from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Public

@@ -154,8 +154,8 @@ class Random(Variable):
     maximum_of: Parameter | None = None
     """The greatest of so many independent draws; the other arguments describe one."""
     minimum_of: Parameter | None = None
-    renewed: bool = False
-    """True if it is drawn anew at each step of time."""
+    renewed: bool | int = False
+    """True if it is drawn anew at each step of time; n if every n steps, from step 1."""
     field: FieldTable | Mapping[str, Any] | None = None
     """A `Field`, which makes it a vector with one value at each point."""
 

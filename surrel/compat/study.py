@@ -17,3 +17,10 @@ def without_newer_keys(form: Any) -> Any:
     unused = [key for key in _NEWER_KEYS if form.get(key) is None or form[key] is False]
     unused += ["data"] * ("random" in form and form.get("data") is None)
     return {key: without_newer_keys(value) for key, value in form.items() if key not in unused}
+
+
+def without_newer_tables(study: dict[str, Any]) -> dict[str, Any]:
+    """A study's tables, as dictionaries, without those newer keys that it does not use."""
+    if (time := study.get("time")) and not time["survived"]:
+        study = {**study, "time": {key: value for key, value in time.items() if key != "survived"}}
+    return study

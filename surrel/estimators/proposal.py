@@ -297,16 +297,3 @@ def _seeds(u: Array, weights: Array, count: int, generator: np.random.Generator)
         chosen.append(min(int(np.searchsorted(odds, draw * odds[-1])), len(u) - 1))
         gaps = np.minimum(gaps, squares - 2 * (u @ u[chosen[-1]]) + squares[chosen[-1]])
     return u[chosen]
-
-
-def quick_probability(
-    margin: MarginFunction, dimension: int, seed: int, size: int = 2048,
-    guide: MarginFunction | None = None,
-) -> float:  # fmt: skip
-    """P(margin < 0) to a few per cent, with no error estimate. A `guide` places the samples."""
-    if not dimension:
-        return float(margin(np.empty((1, 0)))[0] < 0)
-    generator = np.random.default_rng(seed)
-    proposal = search(guide or margin, dimension, size, generator).proposal
-    u, weights = proposal.draw(bounded_size(8 * size, dimension), generator)
-    return min(float(weights[margin(u) < 0].sum()), 1.0)

@@ -1,20 +1,22 @@
 """The `[failure]` table: limit state functions, how they combine, and the fuzzy criterion."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from surrel.arrays import Array, Numeric
 from surrel.errors import InputError, suggest
+from surrel.events import tree
 from surrel.expressions import Expression
 from surrel.expressions.functions import of_function
 from surrel.expressions.vectors import Sizes, scalar
 from surrel.schema import Table, located
+from surrel.search.box import THRESHOLD, Box
 
 
 class StateTable(Table):
@@ -39,6 +41,18 @@ class StateTable(Table):
 Formula = str | SkipJsonSchema[Callable[..., Any]]
 
 
+def _form_of(state: Any) -> str:
+    tables = state.values() if isinstance(state, Mapping) else ()
+    # Messages leave out a part of a key that is in brackets.
+    return "[each]" if any(isinstance(t, Mapping | StateTable) for t in tables) else "[one]"
+
+
+States = Annotated[
+    Annotated[StateTable, Tag("[one]")] | Annotated[dict[str, StateTable], Tag("[each]")],
+    Discriminator(_form_of),
+]
+
+
 class FailureTable(Table):
     """When the structure fails."""
 
@@ -48,7 +62,8 @@ class FailureTable(Table):
     """One such formula for each failure mode."""
     system: Literal["series", "parallel"] | list[list[str]] | None = None
     """Any mode fails it (the default), all do, or all the modes of one listed cut set do."""
-    state: StateTable | None = None
+    state: States | None = None
+    """A fuzzy criterion for every mode, or one for each of some modes by its name."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -56,6 +71,9 @@ class FailureTable(Table):
             raise ValueError("give either g or modes")
         if self.g is not None and self.system is not None:
             raise ValueError("'system' combines modes; list them under 'modes' instead of 'g'")
+        for name in self.state if isinstance(self.state, dict) else ():
+            if name not in (modes := self.modes or ["g"]):
+                raise ValueError(f"state: there is no mode '{name}'; {suggest(name, modes)}")
         return self
 
 
@@ -66,14 +84,22 @@ class State:
     failed: float = 0.0
     width: float = 0.0
     gaussian: bool = False
+    modes: Mapping[str, "State"] = field(default_factory=dict)
+    """The criteria that single modes have instead. All share one level α."""
 
     @classmethod
-    def read(cls, spec: StateTable | None, constants: Mapping[str, float]) -> "State":
+    def read(
+        cls, spec: States | None, constants: Mapping[str, float], key: str = "failure.state"
+    ) -> "State":
         if spec is None:
             return cls()
-        with located("failure.state"):
-            failed, gaussian = _constant(spec.failed, constants), spec.fuzzy == "gaussian"
-            width = _constant(spec.sigma if gaussian else spec.safe, constants)
+        if isinstance(spec, dict):
+            return cls(
+                modes={n: cls.read(each, constants, f"{key}.{n}") for n, each in spec.items()}
+            )
+        with located(key):
+            failed, gaussian = constant(spec.failed, constants), spec.fuzzy == "gaussian"
+            width = constant(spec.sigma if gaussian else spec.safe, constants)
             width -= 0 if gaussian else failed
             if not (np.isfinite(failed) and 0 <= width < np.inf):
                 cure = "sigma must not be negative" if gaussian else "put safe above failed"
@@ -88,8 +114,27 @@ class State:
             return self.failed + self.width * np.sqrt(-2 * np.log(np.maximum(level, 1e-300)))
         return self.failed + self.width * (1 - level)
 
+    @property
+    def is_fuzzy(self) -> bool:
+        """Whether any threshold depends on the level."""
+        return bool(self.width) or any(each.width for each in self.modes.values())
 
-def _constant(parameter: Any, constants: Mapping[str, float]) -> float:
+    def thresholds(self, level: Any) -> dict[str, Numeric]:
+        """Every threshold at this level, by the name that a `Below` gives it."""
+        return self.applied(Box(1, {}), level).at({})
+
+    def applied(self, box: Box, level: Any) -> Box:
+        """The boxes, with the thresholds of this level."""
+        own = {_threshold_of(name): each.threshold(level) for name, each in self.modes.items()}
+        return replace(box, threshold=self.threshold(level), criteria=own)
+
+
+def _threshold_of(mode: str) -> str:
+    return f"{THRESHOLD} of {mode}"
+
+
+def constant(parameter: Any, constants: Mapping[str, float]) -> float:
+    """The value of a number, or of a formula over constants."""
     if not isinstance(parameter, str):
         return float(parameter)
     formula = Expression(parameter)
@@ -102,7 +147,7 @@ def _constant(parameter: Any, constants: Mapping[str, float]) -> float:
 class Failure:
     modes: dict[str, Expression]
     cut_sets: tuple[tuple[int, ...], ...]
-    state: StateTable | None = None
+    state: States | None = None
 
     @classmethod
     def read(cls, spec: FailureTable, variables: Collection[str], sizes: Sizes) -> "Failure":
@@ -125,13 +170,20 @@ class Failure:
     def only(self, mode: str) -> "Failure":
         return replace(self, modes={mode: self.modes[mode]}, cut_sets=((0,),))
 
-    def combine(self, margins: Sequence[Array]) -> Array:
-        """The system's g, from that of each mode."""
-        sets = (reduce(np.maximum, (margins[i] for i in members)) for members in self.cut_sets)
-        return reduce(np.minimum, sets)
+    def event(self) -> tree.Event:
+        """That the system fails, at one moment."""
+        own = self.state if isinstance(self.state, dict) else {}
+        modes = [
+            tree.Below(name, g, _threshold_of(name) if name in own else THRESHOLD)
+            for name, g in self.modes.items()
+        ]
+        return tree.Any(tuple(tree.All(tuple(modes[i] for i in each)) for each in self.cut_sets))
 
     def __call__(self, values: Mapping[str, Numeric]) -> Array:
-        return self.combine([mode(values) for mode in self.modes.values()])
+        """The system's g."""
+        margins = [mode(values) for mode in self.modes.values()]
+        sets = (reduce(np.maximum, (margins[i] for i in members)) for members in self.cut_sets)
+        return reduce(np.minimum, sets)
 
 
 def _cut_sets(system: str | list[list[str]], names: list[str]) -> tuple[tuple[int, ...], ...]:

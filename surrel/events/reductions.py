@@ -12,8 +12,7 @@ from surrel.estimators.proposal import uniforms
 from surrel.events.problem import Problem
 from surrel.search.box import Box
 from surrel.variables import marginals
-from surrel.variables.definitions import Values
-from surrel.variables.fuzzy import Evidence, Flanked, Fuzzy, Imprecise
+from surrel.variables.fuzzy import Cut, Evidence, Flanked, Fuzzy, Imprecise
 from surrel.variables.marginals import Marginal
 
 # No variable can have this name.
@@ -40,7 +39,7 @@ def _random_part(problem: Problem, u: Array, laws: Mapping[str, Marginal] | None
     for name, marginal in {**variables.marginals, **(laws or {})}.items():
         if name in scores and name not in variables.dependent:
             values[name] = marginal.at(scores.pop(name))
-    return Box(len(u), values, scores=scores, threshold=problem.state.failed)
+    return problem.state.applied(Box(len(u), values, scores=scores), 1.0)
 
 
 def _jumps(problem: Problem) -> dict[int, Array]:
@@ -54,10 +53,10 @@ def _jumps(problem: Problem) -> dict[int, Array]:
     }
 
 
-def _level_steps(problem: Problem) -> tuple[Array | None, bool]:
+def level_steps(problem: Problem) -> tuple[Array | None, bool]:
     """The levels at which a cut jumps, and whether nothing changes in between."""
     steps = [each.steps for each in problem.fuzzy.values() if each.steps is not None]
-    flat = len(steps) == len(problem.fuzzy) and not problem.state.width
+    flat = len(steps) == len(problem.fuzzy) and not problem.state.is_fuzzy
     return (np.unique(np.concatenate(steps).round(14)) if steps else None), flat
 
 
@@ -68,7 +67,7 @@ def universal(problem: Problem, bound: str = "upper") -> Reduction:
     """
     variables, state = problem.variables, problem.state
     evidence = {n: each for n, each in variables.imprecise.items() if isinstance(each, Evidence)}
-    graded = bool(problem.fuzzy or state.width)
+    graded = bool(problem.fuzzy or state.is_fuzzy)
     names = (*variables.random, *evidence, *[LEVEL] * graded)
     sense = 1 if bound == "upper" else -1
 
@@ -79,11 +78,11 @@ def universal(problem: Problem, bound: str = "upper") -> Reduction:
             name: each.cut(ndtr(u[:, names.index(name)]) if name in evidence else level)
             for name, each in variables.imprecise.items()
         }
-        threshold = state.threshold(level if sense > 0 else ndtr(-score))
-        return replace(_random_part(problem, u), cuts=cuts, threshold=threshold)
+        part = replace(_random_part(problem, u), cuts=cuts)
+        return state.applied(part, level if sense > 0 else ndtr(-score))
 
     steps = _jumps(problem) | {names.index(name): each.steps for name, each in evidence.items()}
-    jumps, flat = _level_steps(problem)
+    jumps, flat = level_steps(problem)
     if jumps is not None:
         steps[len(names) - 1] = jumps
     return Reduction(
@@ -94,13 +93,13 @@ def universal(problem: Problem, bound: str = "upper") -> Reduction:
 def _independent(problem: Problem, laws: Mapping[str, Marginal]) -> Reduction:
     """Every imprecise variable as a random one. The criterion draws its own level."""
     variables, state = problem.variables, problem.state
-    names = (*variables.random, *variables.imprecise, *[LEVEL] * bool(state.width))
+    names = (*variables.random, *variables.imprecise, *[LEVEL] * bool(state.is_fuzzy))
 
     def box(u: Array) -> Box:
         part = _random_part(problem, u, laws)
         drawn = {name: laws[name].at(u[:, names.index(name)]) for name in variables.imprecise}
-        threshold = state.threshold(ndtr(u[:, -1])) if state.width else state.failed
-        return replace(part, values={**part.values, **drawn}, threshold=threshold)
+        part = replace(part, values={**part.values, **drawn})
+        return state.applied(part, ndtr(u[:, -1])) if state.is_fuzzy else part
 
     return Reduction(names, box, steps=_jumps(problem), discrete=not names)
 
@@ -108,34 +107,26 @@ def _independent(problem: Problem, laws: Mapping[str, Marginal]) -> Reduction:
 def classical(problem: Problem, values: Mapping[str, float]) -> Reduction:
     """The event of failure with every imprecise variable held at its entry of `values`."""
     state = problem.state
-    names = (*problem.variables.random, *[LEVEL] * bool(state.width))
+    names = (*problem.variables.random, *[LEVEL] * bool(state.is_fuzzy))
 
     def box(u: Array) -> Box:
         part = _random_part(problem, u)
-        threshold = state.threshold(ndtr(u[:, -1])) if state.width else state.failed
-        return replace(part, values={**part.values, **values}, threshold=threshold)
+        part = replace(part, values={**part.values, **values})
+        return state.applied(part, ndtr(u[:, -1])) if state.is_fuzzy else part
 
     return Reduction(names, box, steps=_jumps(problem), discrete=not names)
 
 
-def by_level(problem: Problem, values: Callable[[Array], Values]) -> Reduction:
-    """As `classical`, with values that follow from a random level."""
-    held, count = classical(problem, {}), len(problem.variables.random)
-    names = (*held.names[:count], LEVEL, *["level of the criterion"] * bool(problem.state.width))
-
-    def box(u: Array) -> Box:
-        part = held.box(u)
-        return replace(part, values={**part.values, **values(ndtr(u[:, count]))})
-
-    jumps, _ = _level_steps(problem)
-    return Reduction(names, box, steps=held.steps | ({} if jumps is None else {count: jumps}))
+def within(problem: Problem, cuts: Mapping[str, Cut], sense: int = 1) -> Reduction:
+    """The event of failure at the worst (`sense` 1) or best (-1) point of one box."""
+    held = classical(problem, {})
+    return replace(held, box=lambda u: replace(held.box(u), cuts=cuts), sense=sense)
 
 
 def at_level(problem: Problem, level: float, sense: int = 1) -> Reduction:
     """The event of failure at the worst (`sense` 1) or best (-1) point of one level's cuts."""
-    held = classical(problem, {})
     cuts = {name: each.cut(level) for name, each in problem.variables.imprecise.items()}
-    return replace(held, box=lambda u: replace(held.box(u), cuts=cuts), sense=sense)
+    return within(problem, cuts, sense)
 
 
 def equivalent_density(problem: Problem) -> Reduction:
@@ -163,7 +154,7 @@ def equivalent_normal(problem: Problem, sigmas: Any) -> Reduction:
 def cut_sampled(problem: Problem, linear: bool) -> Reduction:
     """One level, then a point in each cut: uniform, or triangular with its peak at the core."""
     variables, state = problem.variables, problem.state
-    graded = bool(problem.fuzzy or state.width)
+    graded = bool(problem.fuzzy or state.is_fuzzy)
     names = (*variables.random, *variables.imprecise, *[LEVEL] * graded)
 
     def box(u: Array) -> Box:
@@ -172,9 +163,9 @@ def cut_sampled(problem: Problem, linear: bool) -> Reduction:
             name: _in_cut(each, level, u[:, names.index(name)], linear)
             for name, each in variables.imprecise.items()
         }
-        return replace(part, values={**part.values, **drawn}, threshold=state.threshold(level))
+        return state.applied(replace(part, values={**part.values, **drawn}), level)
 
-    jumps, _ = _level_steps(problem)
+    jumps, _ = level_steps(problem)
     steps = {} if jumps is None else {len(names) - 1: jumps}
     return Reduction(names, box, steps=_jumps(problem) | steps, discrete=not names)
 

@@ -6,6 +6,7 @@ says. This is the correction factor of Dubourg, Sudret and Deheeger (2013), with
 miss in place of its sign, which takes fewer runs.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -64,7 +65,7 @@ def is_rough(fitted: FittedRuns) -> bool:
 
 def audit(sample: WeightedSample, domain: Domain, names: list[str]) -> Audit:
     """What the audit runs near this sample's boundary say of the outputs with these `names`."""
-    fitted, problem, search = sample.fitted, sample.problem, sample.margin.search
+    fitted = sample.fitted
     runs, foretold = fitted.good, fitted.foretold
     here, scaled = fitted.domain.scaled(sample.inputs[:1]), fitted.domain.scaled(runs.inputs)
     same_case = np.abs(scaled - here)[:, ~domain.varying[fitted.domain.varying]] < _SAME_CASE
@@ -74,15 +75,12 @@ def audit(sample: WeightedSample, domain: Domain, names: list[str]) -> Audit:
     others = sample.mass(high < 0), sample.mass(low < 0)
     if len(rows) < 3 or not sample.pf:
         return Audit(1.0, np.inf, len(rows), others)
-    values = problem.variables.complete(sample.box.at(sample.resting), sample.box.scores)
-    (x, shape), source, counts = fitted.points(values), Predicted(fitted), []
-    outputs = {name: each.reshape(shape) for name, each in fitted.means(x).items()}
+    source, counts = _Missed(fitted, names), []
     for block in np.array_split(rows, len(rows) // 32 + 1):
-        missed = {n: _missed(outputs[n], runs.outputs[n], foretold[n], block) for n in names}
-        pieces = problem.pieces.graph.evaluate(search.nodes, {**values, **outputs, **missed})
-        margins = search.of_pieces(source.overruled(problem.pieces, pieces, x, shape), sample.box)
+        source.rows = block
+        fails = sample.margin.at(sample.box, sample.resting, source) < 0
         counts += [
-            *np.broadcast_to(search.sense * margins < 0, (len(block), len(sample.u)))
+            *np.broadcast_to(fails, (len(source.rows), len(sample.u)))
             @ (sample.weights * ~sample.ordinary)
         ]
     spread = np.std(counts, ddof=1) / np.sqrt(len(rows)) * (1 + _SKEW / len(rows))
@@ -90,6 +88,24 @@ def audit(sample: WeightedSample, domain: Domain, names: list[str]) -> Audit:
     squares = (counts - np.mean(counts)) ** 2
     largest = float(squares.max() / (squares.sum() or 1))
     return Audit(float(np.mean(counts)) / sample.pf, error, len(rows), others, largest)
+
+
+class _Missed(Predicted):
+    """The best guess, with a first axis over some runs: each time as far off as at that run."""
+
+    def __init__(self, fitted: FittedRuns, names: list[str]) -> None:
+        super().__init__(fitted)
+        self.rows, self._names = np.arange(0), names
+        self._predicted: dict[tuple[bytes, tuple[str, ...]], dict[str, Array]] = {}
+
+    def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
+        if (key := (x.tobytes(), tuple(names))) not in self._predicted:
+            self._predicted[key] = self.fitted.means(x, names)
+        found, foretold = self.fitted.good.outputs, self.fitted.foretold
+        return {
+            n: _missed(y, found[n], foretold[n], self.rows) if n in self._names else y
+            for n, y in self._predicted[key].items()
+        }
 
 
 def _missed(predicted: Array, found: Array, foretold: Array, rows: Array) -> Array:

@@ -1,5 +1,6 @@
 """Which runs have checked the failure boundary where it matters, and where others could."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.spatial.distance import cdist
 from surrel.arrays import Array
 from surrel.estimators.proposal import quantile
 from surrel.refinement.fitted import Data
+from surrel.refinement.responses import AtRuns
 from surrel.refinement.sample import WeightedSample, resample
 from surrel.surrogates.domain import Domain
 
@@ -70,14 +72,13 @@ def find_boundary(sample: WeightedSample, domain: Domain, runs: Data | None = No
 
 def _margins_of_runs(sample: WeightedSample, rows: Array, runs: Data) -> Array:
     """Shape (runs, rows): the margin with each run in the place of each sample's solver inputs."""
-    problem, box = sample.problem, sample.box.rows(rows)
-    given = dict(zip(problem.inputs, runs.inputs.T[..., None], strict=True))
+    call, box = sample.problem.calls[0], sample.box.rows(rows)
+    given = dict(zip(call.inputs, runs.inputs.T[..., None], strict=True))
     resting = {
         name: np.broadcast_to(at, len(sample.u))[rows] for name, at in sample.resting.items()
     }
-    values = problem.variables.complete({**box.at(resting), **given}, box.scores)
-    outputs = {name: each[:, None] for name, each in runs.outputs.items()}
-    search = sample.margin.search
-    pieces = problem.pieces.graph.evaluate(search.nodes, {**values, **given, **outputs})
-    margins = search.sense * search.of_pieces(pieces, box)
+    names = zip(call.outputs, sample.problem.outputs, strict=True)
+    outputs = {own: runs.outputs[name][:, None] for own, name in names}
+    box = replace(box, values={**box.at(resting), **given}, cuts={})
+    margins = sample.margin.at(box, {}, AtRuns(sample.fitted, call, given | outputs))
     return np.broadcast_to(margins, (len(runs), len(rows))).clip(-1e100)

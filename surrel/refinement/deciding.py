@@ -6,6 +6,7 @@ import numpy as np
 
 from surrel.budget import SURROGATE, Error
 from surrel.estimators.event import Estimate, Estimator, Options, no_failure
+from surrel.events.conditional import WHOLE, Part
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
 from surrel.refinement import learning
@@ -25,12 +26,12 @@ _WITNESS = StoppingCheck("decisive runs", "a run had confirmed the verdict")
 _WARY = 1.5
 # Without a search, so much of the target may lie in a region that no run has seen.
 _UNSEEN = 0.15
+# The probability of what is known of the structure is refined to this tolerance.
+_ROUGH = 0.25
 
 
 class DecidingOracle(SurrogateOracle):
     """Its intervals are wide, and it wants no run to narrow them."""
-
-    band = _WARY
 
     def __init__(self, full: SurrogateOracle, cap: float) -> None:
         vars(self).update(vars(full.aside()), patience=np.inf)
@@ -38,9 +39,12 @@ class DecidingOracle(SurrogateOracle):
 
     def probability(
         self, problem: Problem, reduction: Reduction, method: Estimator, options: Options,
-        floor: float = 0,
+        floor: float = 0, part: Part = WHOLE,
     ) -> Estimate:  # fmt: skip
         """`floor` is the target, as a probability of this event."""
+        if problem.is_condition or not problem.calls:
+            rough = part._replace(share=_ROUGH / self.tolerance)
+            return super().probability(problem, reduction, method, options, floor, rough)
         domain, cap = Domain(problem.variables, problem.inputs), floor or self.cap
         sample = self._sample(problem, reduction, options.seed, _WARY)
         low, high = sample.edges(_WARY)
@@ -52,8 +56,8 @@ class DecidingOracle(SurrogateOracle):
             audited = band.audit and band.audit.runs >= LEAST_RUNS
             ends = band.pf, min(lower, band.lower), max(upper, band.upper)
             pf, lower, upper = ends if audited else (pf, 0.0, 1.0)
-        self.bands += [(pf, lower, upper)] * problem.is_plain
-        if lower > cap and not problem.is_part:  # another failure region could only add to pf
+        self._record(problem, (pf, lower, upper), part)
+        if lower > cap:  # another failure region could only add to pf
             checks, upper = self._witness(sample, domain, np.sqrt(cap * max(pf, cap))), 1.0
         else:
             level = max(cap, lower)
@@ -68,7 +72,7 @@ class DecidingOracle(SurrogateOracle):
         return doubted(replace(found, worst_case="searched" if sample.box.cuts else None), checks)
 
     def _search(self, problem: Problem, domain: Domain, level: float) -> Checks:
-        probes = self._probes(problem, domain, reach_for(level))
+        probes = self._probes(problem, domain, reach_for(level / len(problem.open_steps)))
         return self._need(probes, SEARCH) if len(probes) else (SEARCH.passed(),)
 
     def _witness(self, sample: WeightedSample, domain: Domain, level: float) -> Checks:

@@ -113,7 +113,7 @@ class Exploration:
         radii = np.linalg.norm(self._scaled(rays.reshape(-1, far.shape[1])), axis=1)
         beyond = radii.reshape(len(shares), -1) > 1.03 * _TIP
         outside = np.flatnonzero(beyond[-5])
-        candidates = rays[beyond.argmax(axis=0)[outside], outside]
+        candidates = self.domain.snapped(rays[beyond.argmax(axis=0)[outside], outside])
         candidates = candidates[self._looks_safe(candidates)]
         inside = partial(_inside, tips=0.97 * self._scaled(candidates), curvatures=_CURVATURE)
         return self._cover(inside, candidates, 0)

@@ -90,7 +90,7 @@ class NominalMargin:
     """
 
     def __init__(self, problem: Problem, runs: Data) -> None:
-        self.problem = problem
+        self.problem = problem.plain
         pieces = np.array(self._pieces(runs.inputs, runs.outputs))
         pieces = np.where(np.abs(pieces) < UNBOUNDED / 1e6, pieces, 0.0)
         self._scales = np.maximum(pieces.std(axis=1), 1e-6 * np.abs(pieces).max(axis=1)) + 1e-300
@@ -100,8 +100,8 @@ class NominalMargin:
         given = dict(zip(problem.inputs, inputs.T, strict=True))
         scores = dict.fromkeys(variables.random, 0.0)
         values = {**variables.complete({**variables.nominal, **given}, scores), **given, **outputs}
-        pieces = problem.pieces.graph.evaluate(problem.pieces.nodes, values)
-        return [np.broadcast_to(each - problem.state.failed, len(inputs)) for each in pieces]
+        pieces = problem.pieces.evaluate(problem.pieces.nodes, values | problem.state.thresholds(1))
+        return [np.broadcast_to(each, len(inputs)) for each in pieces]
 
     def __call__(self, inputs: Array, outputs: Mapping[str, Array]) -> Array:
         pieces = np.array(self._pieces(inputs, outputs))
@@ -126,7 +126,9 @@ class FittedRuns:
         self._kept_runs = np.ones(len(self.good), dtype=bool) if few else self._essential(focus)
         self.trained = self.good.rows(self._kept_runs)
         self.surrogate = self._fit(self.trained)
-        self._recent = deque[tuple[Array, dict[str, Callable[[float], Band]]]](maxlen=3)
+        self._recent = deque[tuple[Array, dict[str, Callable[[float], Band]]]](
+            maxlen=3 * domain.calls
+        )
         self.region = self._fit_region() if systematic.any() else None
         """The border of where the solver works, if it fails in a region."""
 

@@ -221,9 +221,7 @@ class Refinement(Generic[Found]):
         count = self.settings.batch or -(-max(len(whole), 1) // batch) * batch
         chosen = [*whole, *(each for turn in turns for each in turn if each)][:count]
         points = np.reshape([point for point, _ in chosen], (-1, len(self.domain.inputs)))
-        return self.domain.snapped(points), np.array(
-            [is_audit for _, is_audit in chosen], dtype=bool
-        )
+        return points, np.array([is_audit for _, is_audit in chosen], dtype=bool)
 
     def _fresh(self, points: Array) -> list[int]:
         """The rows that are neither known nor running, as far as the budget goes."""

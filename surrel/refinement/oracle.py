@@ -14,17 +14,24 @@ from surrel.checks import Check
 from surrel.estimators import estimate
 from surrel.estimators.event import Estimate, Estimator, Options
 from surrel.estimators.proposal import NEGLIGIBLE
+from surrel.events.conditional import WHOLE, Part
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
+from surrel.events.tree import Event
 from surrel.search.audit import CHECK, SEARCHED
+from surrel.search.pieces import Pieces
 from surrel.search.responses import Responses
 from surrel.search.terms import REGRET
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 
 PESSIMISTIC, MEAN, OPTIMISTIC = -1, 0, 1
+# The multiple of the pointwise band that intervals take. Errors at different places partly cancel
+# in pf.
 CANCELLING = 0.5
+# Stands for certain failure or safety, yet leaves room for arithmetic.
+BEYOND = 1e100
 Checks = tuple[Check, ...]
 # A failed run is tried again this often, each time a hair's breadth away.
 _NUDGES = 4
@@ -58,9 +65,6 @@ class Oracle:
     negligible = 0.0
     # True once such a pass has found enough runs to make; the rest of the question can wait.
     has_enough = False
-    # The multiple of the pointwise band that its intervals take. Errors at different places partly
-    # cancel in pf.
-    band = CANCELLING
 
     def __init__(
         self, responses: Responses, max_runs: int | None = None, failed_runs_fail: bool = False
@@ -101,16 +105,15 @@ class Oracle:
         return self._responses
 
     def probability(
-        self,
-        problem: Problem,
-        reduction: Reduction,
-        method: Estimator,
-        options: Options,
-        floor: float = 0,
-    ) -> Estimate:
-        """pf, with an interval for every known error. Below `floor`, errors count against it."""
+        self, problem: Problem, reduction: Reduction, method: Estimator, options: Options,
+        floor: float = 0, part: Part = WHOLE,
+    ) -> Estimate:  # fmt: skip
+        """The probability of a negative margin, with an interval for every known error.
+
+        Below `floor`, errors count against the floor and not against the probability.
+        """
         margin = self.margin(problem, reduction)
-        if self._max_runs and not options.max_samples:
+        if self._max_runs and not options.max_samples and margin.responses.expensive:
             reserve = _RUNS_TO_PLAN * len(problem.variables.imprecise) * len(problem.pieces.nodes)
             samples = (self._max_runs - reserve) // (margin.evaluations * len(problem.pieces.nodes))
             options = replace(options, max_samples=max(samples, 1))
@@ -130,14 +133,13 @@ class Oracle:
 
 def estimated(margin: Margin, method: Estimator, options: Options, floor: float = 0.0) -> Estimate:
     """pf by `method`. The search of the boxes is audited, and its doubt joins the interval."""
-    names = margin.problem.failure.modes
-    modes = [margin.mode(name) for name in names if method.approximation and len(names) > 1]
+    parts = margin.comparisons() if method.approximation else {}
     if not margin.has_cuts:
-        return estimate(method, margin.event(modes), options)
+        return estimate(method, margin.event(parts), options)
     if margin.responses.expensive:
-        return _estimated_on_solver(margin, modes, method, options)
-    audit, *_ = (each.audit(options.seed) for each in [margin, *modes])
-    found = estimate(method, margin.event(modes), options)
+        return _estimated_on_solver(margin, parts, method, options)
+    audit, *_ = (each.audit(options.seed) for each in [margin, *parts.values()] if each.has_cuts)
+    found = estimate(method, margin.event(parts), options)
     # A search that misses the worst point lowers pf, and one that misses the best point raises it.
     missed = (0.0, audit.doubt) if margin.reduction.sense > 0 else (audit.doubt, 0.0)
     if found.is_bound:
@@ -148,15 +150,15 @@ def estimated(margin: Margin, method: Estimator, options: Options, floor: float 
 
 
 def _estimated_on_solver(
-    margin: Margin, modes: list[Margin], method: Estimator, options: Options
+    margin: Margin, parts: dict[Event, Margin], method: Estimator, options: Options
 ) -> Estimate:
     """Runs are too dear for an audit, so only the box of the likeliest failure is scanned."""
     for _ in range(2):
-        found = replace(estimate(method, margin.event(modes), options), worst_case=SEARCHED)
+        found = replace(estimate(method, margin.event(parts), options), worst_case=SEARCHED)
         if found.nearest is None:
             return found
         box = margin.reduction.box(found.nearest[None])
-        scans = [each.search.search_long(box) for each in modes or [margin]]
+        scans = [each.search.search_long(box) for each in [*parts.values()] or [margin]]
         if not (missed := any(usual - best > 10 * REGRET for usual, best in scans)):
             break
     verdict = "still finds worse points; use a surrogate" if missed else "finds no worse point"
@@ -175,6 +177,13 @@ class SolverResponses(Responses):
         # Whether each run that was used failed.
         self.used: dict[bytes, bool] = {}
         self.lost = 0
+
+    def pieces(self, pieces: Pieces, values: Values, nodes: Sequence[int]) -> list[Array]:
+        found = super().pieces(pieces, values, nodes)
+        if not (pieces.is_condition and self.campaign.solver.settings.on_failure == "fails"):
+            return found
+        # A structure that would have collapsed is not the one that was observed.
+        return [np.where(np.isnan(each), BEYOND, each) for each in found]
 
     def outputs(self, values: Values) -> dict[str, Numeric]:
         solver = self.campaign.solver

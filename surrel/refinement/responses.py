@@ -5,26 +5,28 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from surrel.arrays import UNBOUNDED, Array, Numeric
-from surrel.expressions.graph import Graph
 from surrel.refinement.fitted import FittedRuns
-from surrel.refinement.oracle import MEAN
-from surrel.search.pieces import Pieces
+from surrel.refinement.oracle import BEYOND, MEAN
+from surrel.search.pieces import Pieces, SolverCall
 from surrel.search.responses import Responses
 from surrel.surrogates.output import Band
 from surrel.surrogates.regressors import SurrogateType
 from surrel.variables.definitions import Values
 
-# Stands for certain failure or safety, yet leaves room for arithmetic.
-_BEYOND = 1e100
+# Where g is exactly zero, this stands in for its size, so that a collapse still makes it negative.
+_LEAST = 1e-100
 
 
 class Predicted(Responses):
     """`side` is a multiple of the band: negative toward failure, and 0 for the best guess."""
 
-    def __init__(self, fitted: FittedRuns, side: float = MEAN, exact: Collection[str] = ()) -> None:
-        """The outputs in `exact` are taken to have no error."""
+    def __init__(
+        self, fitted: FittedRuns, side: float = MEAN, exact: Collection[str] = (),
+        only: SolverCall | None = None,
+    ) -> None:  # fmt: skip
+        """The outputs in `exact` have no error, and nor has any call but the `only` one."""
         self.fitted, self.side, self.cost, self.exact = fitted, side, fitted.cost, exact
-        self.leaps = fitted.leaps
+        self.leaps, self._only = fitted.leaps, only
 
     def _means(self, x: Array, names: Sequence[str]) -> dict[str, Array]:
         return self.fitted.means(x, names)
@@ -39,50 +41,78 @@ class Predicted(Responses):
         return {n: (b.low if self.side < 0 else b.high).reshape(shape) for n, b in bands}
 
     def pieces(self, pieces: Pieces, values: Values, nodes: Sequence[int]) -> list[Array]:
-        graph, (x, shape) = pieces.graph, self.fitted.points(values)
-        names = [name for name in graph.names(nodes) if name in pieces.outputs]
-        doubted = [name for name in names if self.side and name not in self.exact]
+        used, known, bands, works = set(pieces.graph.names(nodes)), dict(values), {}, {}
         with np.errstate(all="ignore"):
-            means = self._means(x, [name for name in names if name not in doubted])
-            values = {**values, **{name: each.reshape(shape) for name, each in means.items()}}
-            if not doubted:
-                found = graph.evaluate(nodes, values)
+            for call in self._predicted_calls(pieces, nodes):
+                x, shape = self.fitted.points(pieces.inputs(call, values))
+                side = self.side * (self._only in (None, call))
+                names = zip(pieces.solver.outputs, call.outputs, strict=True)
+                own = {name: there for name, there in names if there in used}
+                doubted = [name for name in own if side and name not in self.exact]
+                means = self._means(x, [name for name in own if name not in doubted])
+                known |= {own[n]: y.reshape((*y.shape[:-1], *shape)) for n, y in means.items()}
+                for name, band in self.fitted.bands(x, doubted, abs(side)).items():
+                    bands[own[name]] = Band(*(edge.reshape(shape) for edge in band))
+                if self.fitted.region and (side or self.fitted.fails):
+                    works[call] = self._works(x, side, pieces.is_condition).reshape(shape)
+            if bands:
+                found = [self._edge(pieces, node, known, bands) for node in nodes]
             else:
-                bands = {
-                    name: Band(*(edge.reshape(shape) for edge in band))
-                    for name, band in self.fitted.bands(x, doubted, abs(self.side)).items()
-                }
-                found = [self._edge(graph, node, values, bands) for node in nodes]
-            return self.overruled(pieces, found, x, shape)
+                found = pieces.evaluate(nodes, known)
+            for j, node in enumerate(nodes if works else ()):
+                for call in works.keys() & pieces.calls([node]):
+                    found[j] = self._overruled(found[j], works[call], pieces.is_condition)
+            return found
 
-    def _edge(self, graph: Graph, node: int, values: Values, bands: Mapping[str, Band]) -> Array:
+    def _predicted_calls(self, pieces: Pieces, nodes: Sequence[int]) -> list[SolverCall]:
+        return pieces.calls(nodes)
+
+    def _edge(self, pieces: Pieces, node: int, values: Values, bands: Mapping[str, Band]) -> Array:
         """The piece's extreme over the outputs' bands, with their effects added up."""
         centre = {**values, **{name: band.mean for name, band in bands.items()}}
-        g = edge = graph.evaluate([node], centre)[0]
+        g = edge = pieces.evaluate([node], centre)[0]
         extreme = np.minimum if self.side < 0 else np.fmax
-        for name in bands.keys() & graph.names([node]):
+        for name in bands.keys() & pieces.graph.names([node]):
             mean, low, high = bands[name]
             reached = g
             # The halfway values catch a g that turns within the band.
             for value in (low, high, (low + mean) / 2, (high + mean) / 2):
-                reached = extreme(reached, graph.evaluate([node], {**centre, name: value})[0])
+                reached = extreme(reached, pieces.evaluate([node], {**centre, name: value})[0])
             edge = edge + np.where(np.isinf(g), 0, reached - g)
         return np.asarray(edge)
 
-    def overruled(
-        self, pieces: Pieces, found: list[Array], x: Array, shape: tuple[int, ...]
-    ) -> list[Array]:
-        """Where the solver fails, g is unknown; or, if the user says so, the structure fails."""
-        if not (region := self.fitted.region) or not (self.side or self.fitted.fails):
-            return found
-        mean, low, _ = self.fitted.region_band(x) if self.side else [region.mean(x)] * 3
-        shift = self.side if self.fitted.fails else -abs(self.side)
-        works = (mean + shift * (mean - low)).reshape(shape)
-        if not self.fitted.fails or pieces.has_threshold:
-            certain = _BEYOND if self.side > 0 and not self.fitted.fails else -_BEYOND
-            return [np.where(works < 0, certain, g) for g in found]
-        # This has the same signs, and a slope that leads searches to the border.
-        return [np.minimum(g, np.minimum(np.abs(g), UNBOUNDED) * works) for g in found]
+    def _works(self, x: Array, side: float, is_condition: bool) -> Array:
+        """Positive where the solver works, with its border moved to suit this side of the band."""
+        assert self.fitted.region
+        mean, low, _ = self.fitted.region_band(x) if side else [self.fitted.region.mean(x)] * 3
+        shift = (-side if is_condition else side) if self.fitted.fails else -abs(side)
+        return np.asarray(mean + shift * (mean - low))
+
+    def _overruled(self, piece: Array, works: Array, is_condition: bool) -> Array:
+        """A piece that needs outputs, where the solver gives none.
+
+        It is unknown there; or, if the user says so, the structure has collapsed. A collapsed
+        structure fails, and cannot be the one that was observed.
+        """
+        if not self.fitted.fails:
+            return np.where(works < 0, np.sign(self.side) * BEYOND, piece)
+        # This has the right signs, and a slope that leads searches to the border.
+        toward = np.clip(np.abs(piece), _LEAST, UNBOUNDED) * works
+        return np.asarray(np.maximum(piece, -toward) if is_condition else np.minimum(piece, toward))
+
+
+class AtRuns(Predicted):
+    """The best guess, but with the inputs and the outputs of one call as some runs had them."""
+
+    def __init__(self, fitted: FittedRuns, call: SolverCall, values: Values) -> None:
+        super().__init__(fitted)
+        self._call, self._values = call, values
+
+    def pieces(self, pieces: Pieces, values: Values, nodes: Sequence[int]) -> list[Array]:
+        return super().pieces(pieces, {**values, **self._values}, nodes)
+
+    def _predicted_calls(self, pieces: Pieces, nodes: Sequence[int]) -> list[SolverCall]:
+        return [call for call in pieces.calls(nodes) if call != self._call]
 
 
 class Unstepped(Predicted):

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from surrel.arrays import Array
-from surrel.estimators.proposal import bounded_size, search
 from surrel.events.margin import Margin
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.oracle import CANCELLING
 from surrel.refinement.responses import Predicted
+from surrel.search.pieces import SolverCall
 from surrel.surrogates.surrogate import stack
 from surrel.variables.definitions import Values
 
@@ -80,27 +80,33 @@ class WeightedSample:
 
     def _draw(self) -> tuple[Array, Array]:
         dimension, wide = self.margin.dimension, Predicted(self.fitted, -self._suspicion)
-        if not dimension:
-            return np.empty((1, 0)), np.ones(1)
 
         def worst(u: Array) -> Array:
             box = self.margin.reduction.box(u)
             return self.margin.at(box, self._leading.worst_positions(box), wide)
 
         size = (512 if self._leading.is_slow else 1024) * min(1 + dimension // 10, 3)
-        found = search(worst, dimension, size, self.generator, self.level)
-        return found.proposal.draw(bounded_size(min(8 * size, 2**13), dimension), self.generator)
+        return self.margin.sample(size, min(8 * size, 2**13), self.generator, worst, self.level)
 
     def mass(self, inside: Array) -> float:
         return min(float(self.weights[inside].sum()), 1.0)
 
-    def inputs_at(self, positions: Values) -> Array:
-        return stack(self.margin.values(self.box, positions), self.problem.inputs)[0]
+    def inputs_at(self, positions: Values, call: SolverCall | None = None) -> Array:
+        """For each sample, the solver's inputs in this call, or else in the event's first."""
+        values = self.margin.values(self.box, positions)
+        return stack(values, (call or self.problem.calls[0]).inputs)[0]
 
     @cached_property
     def inputs(self) -> Array:
         """For each sample, the solver run that would best settle whether it fails."""
-        return self.inputs_at(self._turning)
+        if len(calls := self.problem.calls) == 1:
+            return self.inputs_at(self._turning)
+        # Of the moments at which the solver is called, take that whose error could turn it most.
+        sources = ([Predicted(self.fitted, side, only=c) for side in (-1, 1)] for c in calls)
+        edges = np.array([[self.margin.at(self.box, self._turning, e) for e in s] for s in sources])
+        doubts = np.where(self.mid >= 0, -edges[:, 0], edges[:, 1])
+        inputs = np.array([self.inputs_at(self._turning, call) for call in calls])
+        return np.asarray(inputs[doubts.argmax(axis=0), np.arange(len(self.u))])
 
     @cached_property
     def runnable(self) -> Array:

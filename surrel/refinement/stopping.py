@@ -55,7 +55,8 @@ class StoppingCheck(NamedTuple):
     """True if all its points are needed, whatever the others show. Later checks then go on."""
     last: bool = False
     """True if it is so slow that it waits until all else has passed."""
-
+    of_failure: bool = False
+    """True if it looks for further failure, and so does not apply to an observation."""
     audited: bool = False
     """True if it applies only where there is an audit."""
 
@@ -74,7 +75,11 @@ def _other_regions(step: Step) -> Outcome:
     unknown = step.band.upper - step.band.lower - sample.lost
     if unknown >= _ROUGHLY_KNOWN * step.tolerance * scale and not step.band.audit:
         return None
-    return probes if len(probes := step.explore(reach_for(scale))) else None
+    return (
+        probes
+        if len(probes := step.explore(reach_for(scale / len(sample.problem.open_steps))))
+        else None
+    )
 
 
 def _error_band(step: Step) -> Outcome:
@@ -204,7 +209,7 @@ CHECKS = [
     StoppingCheck(
         AUDIT_CHECK, "audit runs had measured the surrogate's error", _audit, audited=True
     ),
-    StoppingCheck(*_WIDER, _twice_the_band),
+    StoppingCheck(*_WIDER, _twice_the_band, of_failure=True),
     StoppingCheck("boundary runs", "runs had confirmed the failure boundary", _boundary_runs),
-    StoppingCheck(*_WIDER, _four_times_the_band, last=True),
+    StoppingCheck(*_WIDER, _four_times_the_band, last=True, of_failure=True),
 ]

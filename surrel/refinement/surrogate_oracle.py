@@ -9,6 +9,7 @@ import numpy as np
 from surrel.arrays import Array
 from surrel.checks import Check, all_passed, merged
 from surrel.estimators.event import Estimate, Estimator, Options
+from surrel.events.conditional import WHOLE, Part
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
@@ -105,7 +106,7 @@ class SurrogateOracle(Oracle):
 
     def _probes(self, problem: Problem, domain: Domain, reach: float) -> Array:
         """None, if another probability of this pass has looked as far."""
-        if reach <= self._explored:
+        if reach <= self._explored or not problem.plain.calls:
             return self.fitted.data.inputs[:0]
         self._explored = reach
         return Exploration(problem, domain, self.fitted, reach).probes()
@@ -125,21 +126,24 @@ class SurrogateOracle(Oracle):
 
     def probability(
         self, problem: Problem, reduction: Reduction, method: Estimator, options: Options,
-        floor: float = 0,
+        floor: float = 0, part: Part = WHOLE,
     ) -> Estimate:  # fmt: skip
         if self.has_enough:
             return doubted(Estimate(method.name, None), self._need(np.empty(0), BAND))
+        if not problem.calls:
+            return self._without_solver(problem, reduction, method, options, floor)
         if method.at_means:
             return at_means(self, problem, reduction, method, options)
         domain, sample = (
             Domain(problem.variables, problem.inputs),
             self._sample(problem, reduction, options.seed),
         )
-        band = pf_band(sample, domain, self.tolerance * max(sample.pf, floor, NEGLIGIBLE))
-        self.bands += [band[:3]] * problem.is_plain
+        tolerance = part.share * self.tolerance
+        band = pf_band(sample, domain, tolerance * max(sample.pf, floor, NEGLIGIBLE))
+        self._record(problem, band[:3], part)
         scale, explore = max(band.pf, floor, NEGLIGIBLE), partial(self._probes, problem, domain)
-        step = Step(sample, band, domain, scale, self.tolerance, self.batch, self.budget, explore)
-        matters = max(sample.mass(sample.worst < 0), band.upper) >= floor * self.tolerance
+        step = Step(sample, band, domain, scale, tolerance, self.batch, self.budget, explore)
+        matters = max(sample.mass(sample.worst < 0), band.upper) >= floor * tolerance
         checks = self._examine(step) if matters else ()
         margin, pf, factor, boundary = sample.margin, band.pf, band.factor, None
         if self.regressor and (self.thorough or all_passed(checks)):
@@ -151,7 +155,7 @@ class SurrogateOracle(Oracle):
             factor = pf / (sample.mass(margin(sample.u) < 0) or pf or 1.0)
         estimate = Estimate(method.name, pf, (pf, pf))
         if self.thorough:
-            options = _within_room(options, band.half_width() / scale, self.tolerance)
+            options = _within_room(options, band.half_width() / scale, tolerance)
             estimate = self._corrected(estimated(margin, method, options, floor), factor)
             if boundary and not method.approximation:
                 # The sample is too coarse to compare them, and may miss where the stand-in fails.
@@ -165,7 +169,23 @@ class SurrogateOracle(Oracle):
             checks += (_STAND_IN.passed(),)
         if not all_passed(checks):
             estimate = replace(estimate, runs_forecast=forecast(step))
-        return doubted(widened(estimate, pf, band, sample, self.tolerance), checks)
+        return doubted(widened(estimate, pf, band, sample, tolerance), checks)
+
+    def _without_solver(
+        self, problem: Problem, reduction: Reduction, method: Estimator, options: Options,
+        floor: float,
+    ) -> Estimate:  # fmt: skip
+        """For an event that needs no output, such as an observation of a variable."""
+        margin = self.margin(problem, reduction)
+        if self.thorough or not (pf := margin.quick(options.seed)):
+            return estimated(margin, method, options, floor)
+        return Estimate(method.name, pf, (pf, pf))
+
+    def _record(self, problem: Problem, band: tuple[float, float, float], part: Part) -> None:
+        """Keep pf and its band, for the progress and the report."""
+        if not problem.is_condition:
+            pf, lower, upper = (min(each / part.divisor, 1.0) for each in band)
+            self.bands.append((pf, lower, upper))
 
     def _corrected(self, estimate: Estimate, factor: float) -> Estimate:
         noise_free = estimate.pf if self.fitted.is_noisy else None

@@ -113,12 +113,12 @@ def _lower_pf(answer: Answer, findings: Findings) -> Iterator[str]:
     (problem, responses), analysis = shown, next(analyses, None)
     model, vague = (
         analysis and analysis.definition,
-        problem.variables.imprecise or problem.state.width,
+        problem.variables.imprecise or problem.state.is_fuzzy,
     )
     if analysis and isinstance(model, ProbabilityModel) and vague and not problem.open_shoulders:
         question = replace(analysis.question(problem, Oracle(responses), 0), bound="lower")
         with np.errstate(all="ignore"):
-            pf = min(model.quick(question, 1024 if problem.is_plain else 4096), answer.pf or 0.0)
+            pf = min(model.quick(question, 1024), answer.pf or 0.0)
         found = f"about {pf:.2g}" if pf > 1e-15 else "no failure found"
         yield f"lower pf, with the imprecise inputs at their best: {found}"
 

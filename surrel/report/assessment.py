@@ -114,7 +114,7 @@ def over_time(findings: Findings) -> Table:
     _, answer = deciding(findings)
     rows = (answer.over_time if answer else None) or []
     stride = -(-len(rows) // _MOST_STEPS)
-    kept = [row for row in rows if row[0] % stride == 0 or row[0] == len(rows)]
+    kept = [row for row in rows if row[0] % stride == 0 or row is rows[-1]]
     cells = [[str(step), number(pf, 2), number(hazard, 2)] for step, pf, hazard in kept]
     return Table(["Step", "pf up to it", "Hazard in it"], cells)
 

@@ -114,8 +114,10 @@ def question(plan: Plan) -> Iterator[tuple[str, str]]:
             yield f"Mode {name}" if failure.modes else "Limit state", f"g = {mode.text}"
         if failure.modes:
             yield "System", _written(failure.system or "series")
-        state = failure.state and f"fuzzy: {_written(dict(failure.state))}".replace("fuzzy = ", "")
-        yield "Failure", state or "g < 0"
+        states = failure.state if isinstance(failure.state, dict) else {"": failure.state}
+        for name, state in states.items():
+            text = state and f"fuzzy: {_written(dict(state))}".replace("fuzzy = ", "")
+            yield f"Failure of {name}" if name else "Failure", text or "g < 0"
     if spec.correlation:
         yield (
             "Correlation",
@@ -127,10 +129,15 @@ def question(plan: Plan) -> Iterator[tuple[str, str]]:
             f"{' and '.join(each.variables)}: {each.copula} copula, tau = {each.tau}",
         )
     for name, seen in spec.observed.items():
-        text = seen.holds or f"{seen.measured} = {seen.value:g} ± {seen.std:g}"
+        text = seen.holds or f"{seen.measured} = {_written(seen.value)} ± {_written(seen.std)}"
         yield f"Observed: {name}", text + ("" if seen.step is None else f", at step {seen.step}")
     if spec.time:
-        yield "Period", f"failure at any of {counted(spec.time.steps, 'step')}"
+        steps, survived = spec.time.steps, spec.time.survived
+        count = counted(steps, "step") if isinstance(steps, int) else f"{steps} steps"
+        yield (
+            "Period",
+            f"failure at any of {count}" + f", having lasted {survived}" * bool(survived),
+        )
     if plan.target:
         yield "Target", f"{plan.target}, by the analysis “{plan.target.name}”"
     if goal := spec.optimize:

@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from surrel.arrays import Array
 from surrel.checks import Check
-from surrel.estimators import proposal
 from surrel.search.box import Box
 from surrel.search.boxes import BoxSearch
 from surrel.search.terms import loss
@@ -19,10 +18,10 @@ CHECK = "worst case"
 # converged result may.
 _NOTICED, _OPEN, _ALLOWED = 0.003, 0.01, 0.04
 _ROUNDS = 5
-# The samples of each step toward failure, and those that measure the misses.
-_PILOT, _SAMPLES = 512, 2048
 # A bound this far below zero is round-off.
 _ROUND_OFF = 1e-8
+# Gives weighted rows of coordinates that cover where a function of them is negative.
+Draw = Callable[[Callable[[Array], Array], np.random.Generator], tuple[Array, Array]]
 
 
 class Audit(NamedTuple):
@@ -47,18 +46,18 @@ class Audit(NamedTuple):
         ))  # fmt: skip
 
 
-def audit(search: BoxSearch, boxes: Callable[[Array], Box], dimension: int, seed: int) -> Audit:
+def audit(search: BoxSearch, boxes: Callable[[Array], Box], draw: Draw, seed: int) -> Audit:
     """Teach the search what it misses, until a fresh sample shows no more.
 
-    `boxes` maps rows of `dimension` standard normal coordinates to their boxes.
+    `boxes` maps rows of standard normal coordinates to their boxes.
     """
     generator, provable = np.random.default_rng([seed, 1]), search.is_formula
     for attempt in range(_ROUNDS):
         if provable:
-            missed, unproven, pf = _by_bounds(search, boxes, dimension, generator)
+            missed, unproven, pf = _by_bounds(search, boxes, draw, generator)
             provable = unproven <= _OPEN * pf or (missed > unproven / 4 and attempt < 2)
         if not provable:
-            (missed, pf), unproven = _by_search(search, boxes, dimension, generator), 0.0
+            (missed, pf), unproven = _by_search(search, boxes, draw, generator), 0.0
         if missed <= _NOTICED * pf:
             break
         if attempt:
@@ -66,17 +65,8 @@ def audit(search: BoxSearch, boxes: Callable[[Array], Box], dimension: int, seed
     return Audit(PROVEN if provable else SEARCHED, missed + unproven, pf)
 
 
-def _sample(
-    margin: Callable[[Array], Array], dimension: int, generator: np.random.Generator
-) -> tuple[Array, Array]:
-    if not dimension:
-        return np.empty((1, 0)), np.ones(1)
-    found = proposal.search(margin, dimension, _PILOT * (1 + dimension // 12), generator)
-    return found.proposal.draw(_SAMPLES, generator)
-
-
 def _by_bounds(
-    search: BoxSearch, boxes: Callable[[Array], Box], dimension: int, generator: np.random.Generator
+    search: BoxSearch, boxes: Callable[[Array], Box], draw: Draw, generator: np.random.Generator
 ) -> tuple[float, float, float]:
     """The probability that the search missed, that which stays open, and pf."""
 
@@ -86,7 +76,7 @@ def _by_bounds(
             search.prove(boxes(u))[2] + _ROUND_OFF if search.sense > 0 else -search.signs(boxes(u))
         )
 
-    u, weights = _sample(outer, dimension, generator)
+    u, weights = draw(outer, generator)
     usual = search.signs(boxes(u))
     _, best, lower = search.prove(boxes(u))
 
@@ -99,10 +89,10 @@ def _by_bounds(
 
 
 def _by_search(
-    search: BoxSearch, boxes: Callable[[Array], Box], dimension: int, generator: np.random.Generator
+    search: BoxSearch, boxes: Callable[[Array], Box], draw: Draw, generator: np.random.Generator
 ) -> tuple[float, float]:
     """A few samples get a long search, and stand for their neighbours. Gives the miss and pf."""
-    u, weights = _sample(lambda u: search.sense * search.signs(boxes(u)), dimension, generator)
+    u, weights = draw(lambda u: search.sense * search.signs(boxes(u)), generator)
     values = search.signs(boxes(u))
     pf = float(weights[search.sense * values < 0].sum())
     if not len(rows := np.flatnonzero(values >= 0)):
@@ -115,5 +105,5 @@ def _by_search(
     usual, best = search.search_long(boxes(u[picks]))
     # A sample that the usual search leaves unpolished counts only if it turns out to fail.
     losses = loss(np.where(best < 0, values[picks], usual), best)
-    nearest = KDTree(u[picks]).query(u[rows])[1] if dimension else [0]
+    nearest = KDTree(u[picks]).query(u[rows])[1] if u.size else [0]
     return float(weights[rows] @ (values[rows] < losses[nearest])), pf

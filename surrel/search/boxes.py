@@ -39,6 +39,8 @@ class BoxSearch:
             for term in pieces.terms(sense)
         ]
         self.nodes = list(scales)
+        row = {node: j for j, node in enumerate(self.nodes)}
+        self._rows = [[row[node] for node in each.term] for each in self.terms]
 
     @classmethod
     def planned(
@@ -47,11 +49,12 @@ class BoxSearch:
     ) -> "BoxSearch":  # fmt: skip
         """For boxes like `pilot`. `in_units` finds the least g itself, and not only its sign."""
         if scales is None:
-            nodes = list(dict.fromkeys(n for term in pieces.terms(sense) for n in term))
-            scales = {nodes[0]: 1.0}
-            if pilot.cuts or nodes[1:]:
-                spreads = planning.spreads(pieces, responses, nodes, pilot)
-                scales = dict(zip(nodes, spreads, strict=True))
+            is_single = not pilot.cuts and len(pieces.nodes) == 1
+            scales = (
+                {pieces.nodes[0]: 1.0}
+                if is_single
+                else cls.scales_of(pieces, responses, sense, pilot)
+            )
         search = cls(pieces, responses, sense, scales, pilot.cuts)
         for term in search.terms:
             if in_units:  # the piece that is greatest at the pilot's centre sets the unit
@@ -60,6 +63,12 @@ class BoxSearch:
             if term.names:
                 planning.plan(term, pilot)
         return search
+
+    @staticmethod
+    def scales_of(pieces: Pieces, responses: Responses, sense: int, pilot: Box) -> dict[int, float]:
+        """For each piece, about how far one standard deviation of the inputs lowers it."""
+        nodes = list(dict.fromkeys(n for term in pieces.terms(sense) for n in term))
+        return dict(zip(nodes, planning.spreads(pieces, responses, nodes, pilot), strict=True))
 
     def _of(self, nodes: Sequence[int]) -> Array:
         return np.array([self.scales[node] for node in nodes])
@@ -92,6 +101,11 @@ class BoxSearch:
         return max(term.evaluations for term in self.terms)
 
     @property
+    def moving(self) -> set[str]:
+        """The cuts that move any piece."""
+        return {name for term in self.terms for name in term.names}
+
+    @property
     def is_formula(self) -> bool:
         return all(term.is_formula for term in self.terms)
 
@@ -104,24 +118,23 @@ class BoxSearch:
                 ends[name] |= {0.0, 1.0} if j in term.free else {float(term.known[0, j] > 0)}
         return {name: min(each, default=0.0) for name, each in ends.items() if len(each) < 2}
 
-    def of_pieces(self, values: Sequence[Any], box: Box) -> Array:
-        """The value that these values of `nodes` give."""
+    def of_pieces(self, values: Sequence[Any], box: Box, in_units: bool = False) -> Array:
+        """The value that these values of `nodes` give. `in_units` leaves them unscaled."""
         shape = np.broadcast_shapes((box.size,), *map(np.shape, values))
-        rows = scaled(values, box.threshold, self._of(self.nodes), self.sense, shape)
+        scales = np.ones(len(values)) if in_units else self._of(self.nodes)
+        rows = scaled(values, scales, self.sense, shape, self._rows)
         if len(rows) == 1:
             return np.asarray(rows[0])
-        row = dict(zip(self.nodes, rows, strict=True))
-        return np.asarray(
-            np.min([np.max([row[n] for n in each.term], axis=0) for each in self.terms], axis=0)
-        )
+        return np.asarray(np.min([rows[each].max(axis=0) for each in self._rows], axis=0))
 
     def at(
-        self, box: Box, positions: Mapping[str, Numeric], other: Responses | None = None
-    ) -> Array:
+        self, box: Box, positions: Mapping[str, Numeric], other: Responses | None = None,
+        in_units: bool = False,
+    ) -> Array:  # fmt: skip
         """The value at these positions, on its own responses or `other` ones."""
         values = self.pieces.variables.complete(box.at(positions), box.scores)
         return self.of_pieces(
-            (other or self.responses).pieces(self.pieces, values, self.nodes), box
+            (other or self.responses).pieces(self.pieces, values, self.nodes), box, in_units
         )
 
     def signs(self, box: Box, effort: Effort | None = None) -> Array:

@@ -34,7 +34,7 @@ def spreads(pieces: Pieces, responses: Responses, nodes: Sequence[int], pilot: B
     values = pieces.variables.complete(values, pilot.scores)
     found = []
     for piece in responses.pieces(pieces, values, nodes):
-        every = np.sort(np.broadcast_to(piece - pilot.threshold, spots.shape[1:]), axis=1)
+        every = np.sort(np.broadcast_to(piece, spots.shape[1:]), axis=1)
         rows = [row for each in every if len(row := each[np.abs(each) < ORDINARY])] or [np.ones(1)]
         size = max(abs(row[len(row) // 2]) for row in rows)
         falls = [(row[len(row) // 2] - row[len(row) // 50]) / 4 for row in rows]

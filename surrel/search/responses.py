@@ -34,12 +34,29 @@ class Responses:
 
     def pieces(self, pieces: Pieces, values: Values, nodes: Sequence[int]) -> list[Array]:
         """These nodes of `pieces`, at `values` as for `g`."""
-        return pieces.graph.evaluate(nodes, {**values, **self.outputs(values)})
+        return pieces.evaluate(nodes, {**values, **self.solved(pieces, values, nodes)})
+
+    def solved(self, pieces: Pieces, values: Values, nodes: Sequence[int]) -> dict[str, Numeric]:
+        """The outputs that these nodes need, by the names that they have there."""
+        found: dict[str, Numeric] = {}
+        for call in pieces.calls(nodes):
+            outputs = self.outputs(pieces.inputs(call, values))
+            found |= {
+                own: outputs[n] for own, n in zip(call.outputs, pieces.solver.outputs, strict=True)
+            }
+        return found
 
     def outputs(self, values: Values) -> dict[str, Numeric]:
+        """The solver's outputs, from values that hold its inputs."""
         return {}
 
     def g(self, problem: HasPieces, values: Values) -> Array:
-        """g at `values`, which hold every variable as arrays that broadcast together."""
+        """g at `values`, which hold every variable as arrays that broadcast together.
+
+        If they hold the thresholds of a fuzzy criterion too, those are subtracted.
+        """
         pieces = problem.pieces
         return np.asarray(pieces.combine(self.pieces(pieces, values, pieces.nodes)))
+
+
+FORMULA = Responses()

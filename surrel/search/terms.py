@@ -44,7 +44,7 @@ class Found(NamedTuple):
 
 
 class TermSearch:
-    """Minimises the greatest of `sense` (piece - threshold) / scale.
+    """Minimises the greatest of `sense` times a piece over its scale.
 
     It keeps the worst points that it has seen, in `known`: a row has a value for each of `names`,
     or an infinity for an end of the cut. It tries them all, and polishes the best in the `free`
@@ -75,7 +75,7 @@ class TermSearch:
         shape = np.broadcast_shapes((box.size,), *(np.shape(values[n]) for n in self.names))
         values = self.pieces.variables.complete(values, box.scores)
         found = self.responses.pieces(self.pieces, values, self.term)
-        return scaled(found, box.threshold, self.scales, self.sense, shape)
+        return scaled(found, self.scales, self.sense, shape)
 
     def at(self, box: Box, positions: Sequence[Any]) -> Array:
         return greatest(self.rows(box, positions))
@@ -142,7 +142,7 @@ class TermSearch:
         return Found(found.values[best], found.positions[:, best])
 
     def descent(self, box: Box, positions: Array, free: Sequence[int]) -> Descent:
-        step = 1e-2 if self.responses.expensive else 1e-4 if self.pieces.outputs else 1e-6
+        step = 1e-2 if self.responses.expensive else 1e-4 if self.pieces.solver.outputs else 1e-6
         return Descent(self.rows, box, positions, free, step)
 
     def polished(self, box: Box, positions: Array, effort: Effort, free: Sequence[int]) -> Found:
@@ -179,12 +179,7 @@ class TermSearch:
     def _bounders(self) -> list[Bounder] | None:
         """For the weighted sum of the pieces, and for their greatest; None if g is no formula."""
         pieces, graph = self.pieces, self.pieces.graph
-        parts = [
-            graph.call(
-                "*", graph.name(f"weight {j}"), graph.call("-", node, graph.name("threshold "))
-            )
-            for j, node in enumerate(self.term)
-        ]
+        parts = [graph.call("*", graph.name(f"weight {j}"), n) for j, n in enumerate(self.term)]
         total = parts[0]
         for part in parts[1:]:
             total = graph.call("+", total, part)
@@ -237,9 +232,8 @@ class TermSearch:
         assert self._bounders
         values = box.at(dict(zip(self.names, positions, strict=True)))
         values = self.pieces.variables.complete(values, box.scores)
-        values |= self.responses.outputs(values) | named_scores(box.scores)
+        values |= self.responses.solved(self.pieces, values, self.term) | named_scores(box.scores)
         values |= {f"weight {j}": self.sense * w / self.scales[j] for j, w in enumerate(weights)}
-        values["threshold "] = box.threshold
         bounder = self._bounders[whole]
         fall, point = bounder.fall(values, box.cuts, slack)
         with np.errstate(all="ignore"):
@@ -257,19 +251,28 @@ def _blocks(box: Box, width: int) -> list[Box]:
 
 
 def scaled(
-    pieces: Sequence[Any], threshold: Any, scales: Array, sense: int, shape: tuple[int, ...]
-) -> Array:
-    """`sense` (piece - threshold) / scale, in rows. Where one is undefined, all fail."""
+    pieces: Sequence[Any], scales: Array, sense: int, shape: tuple[int, ...],
+    terms: Sequence[Sequence[int]] | None = None,
+) -> Array:  # fmt: skip
+    """`sense` times each piece over its scale, in rows. A piece that is undefined has failed.
+
+    `terms` lists the rows that belong together; by default all do. Where an undefined piece makes
+    its term fail, the whole term is undefined. Where another piece holds, the term holds.
+    """
     found = np.empty((len(pieces), *shape))
     for row, piece in zip(found, pieces, strict=True):
-        np.subtract(piece, threshold, out=row)
+        row[...] = piece
     factors = (sense / scales).reshape(-1, *[1] * len(shape))
     if not found.size or (found.min() > -ORDINARY and found.max() < ORDINARY):
         found *= factors
         return found
     # A huge value stands for a certain verdict, in any units.
     found = np.where(np.abs(found) < ORDINARY, found * factors, sense * found.clip(-1e300, 1e300))
-    return np.where(np.isnan(found).any(axis=0), -sense * np.inf, found)
+    found[undefined := np.isnan(found)] = -sense * np.inf
+    for rows in map(list, (terms or [range(len(found))]) if sense > 0 else ()):
+        decides = undefined[rows].any(axis=0) & (found[rows].max(axis=0) < 0)
+        found[rows] = np.where(decides, -np.inf, found[rows])
+    return found
 
 
 def loss(values: Array, least: Array) -> Array:

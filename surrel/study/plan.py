@@ -9,17 +9,20 @@ from math import isfinite, prod
 from pathlib import Path
 from typing import Any
 
+from surrel.analyses.capabilities import require_suited
+from surrel.analyses.model import Model
 from surrel.analyses.settings import Analysis
-from surrel.compat.study import without_newer_keys
+from surrel.compat.study import without_newer_keys, without_newer_tables
 from surrel.errors import InputError, suggest
 from surrel.events.failure import Failure
-from surrel.events.observations import Observed
+from surrel.events.observations import read_formulas
 from surrel.events.problem import Problem
 from surrel.expressions import Expression
 from surrel.expressions.vectors import vector_of
 from surrel.files.text import read_text
 from surrel.refinement.oracle import Oracle
 from surrel.schema import located, to_the_top
+from surrel.search.pieces import SolverCall
 from surrel.search.responses import Responses
 from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
@@ -29,8 +32,8 @@ from surrel.study.target import Target
 from surrel.surrogates.designs import design
 from surrel.surrogates.domain import Domain
 from surrel.variables.collection import Variables
-from surrel.variables.definitions import steps_entry
 from surrel.variables.reading import check_name, read_variables, tables_of
+from surrel.variables.tables import StepsTable
 
 MAX_CASES = 2000
 # The templates' number formats are tried at so many points.
@@ -57,10 +60,10 @@ class Plan:
         self.failure = spec.failure and Failure.read(
             spec.failure, variables.definitions, variables.sizes
         )
-        self.observed = Observed(spec.observed, variables.sizes) if spec.observed else None
+        self._observed = read_formulas(spec.observed, variables.sizes)
         self.analyses = dict(spec.analysis or {DEFAULT_ANALYSIS: Analysis.parse({})})
         with located("target"):
-            self.target = spec.target and Target(spec.target, self.analyses)
+            self.target = Target(spec.target, self.analyses) if spec.target else None
         self.optimisation = self.calibration = None
         if spec.optimize and self.failure:
             with located("optimize.bounds"):
@@ -103,7 +106,7 @@ class Plan:
         for name, mode in self.failure.modes.items() if self.failure else ():
             named = self.spec.failure and self.spec.failure.modes
             formulas[f"failure.modes.{name}" if named else "failure.g"] = mode
-        formulas |= self.observed.formulas if self.observed else {}
+        formulas |= {f"observed.{name}": each for name, each in self._observed.items()}
         return formulas | (self.optimisation.formulas if self.optimisation else {})
 
     def _build_solver(self) -> Solver | None:
@@ -160,40 +163,54 @@ class Plan:
             )
         if missing := [name for name in inputs if name not in defined]:
             raise InputError(f"variables: the solver's input '{missing[0]}' has no value; add it")
-        time, variables = self.spec.time.name if self.spec.time else None, self.variables
-        if self.observed:
-            variables = self.observed.bind(variables, time, inputs)
-            used |= set(self.observed.names)
-        variables = variables.only([*inputs, *(used - set(outputs)), *filter(None, [time])])
-        vague = bool(time or (self.observed and variables.imprecise))
-        if vague and outputs and self.spec.surrogate.is_none:
-            table = "[time]" if time else "[observed] with imprecise variables"
-            raise InputError(f'surrogate.type: {table} needs a surrogate; use "kriging"')
+        spec, objective = self.spec, self.optimisation.formulas if self.optimisation else {}
+        needed = [name for each in objective.values() for name in each.names(defined)]
+        solver = SolverCall(inputs, outputs)
+        problem = Problem.build(self.variables, failure, solver, spec.observed, spec.time, needed)
         idle = [*self.variables.random, *self.variables.imprecise]
-        kept = set(map(vector_of, variables.definitions))
+        # A variable that is only observed is kept as a copy, whose name starts with its own.
+        kept = {vector_of(name).partition(" ")[0] for name in problem.variables.definitions}
         if idle := [name for name in dict.fromkeys(map(vector_of, idle)) if name not in kept]:
             self.warnings.append(f"Neither g nor the solver uses {', '.join(idle)}.")
         unused = set(self.variables.constants) - {*used, *inputs}
         if "seed" in unused and all("seed" not in d.depends(defined) for d in defined.values()):
             raise InputError(f"variables: {to_the_top('seed')}")
-        problem = Problem(variables, failure, inputs, outputs, self.observed, time)
         self._check_cases(problem)
         return problem
 
     def _check_cases(self, problem: Problem) -> None:
-        cases = self.cases
-        if self.optimisation:
-            if problem.outputs and self.spec.surrogate.is_none:
-                raise InputError('surrogate.type: [optimize] needs a surrogate; use "kriging"')
-            cases = [case | each for case in cases for each in self.optimisation.extremes()]
+        cases, optimisation = self.cases, self.optimisation
+        if optimisation:
+            cases = [case | each for case in cases for each in optimisation.extremes()]
+            if problem.time and (
+                chosen := problem.variables.ancestors([problem.time]) & {*optimisation.spec.bounds}
+            ):
+                raise InputError(
+                    f"optimize.bounds: '{min(chosen)}' sets time.steps, which is a whole number; "
+                    "remove it, and read the longest life from last_step"
+                )
+        is_bare = bool(problem.outputs) and self.spec.surrogate.is_none
         for case in cases:
             with located(", ".join(f"{name} = {value:g}" for name, value in case.items())):
-                fixed = problem.fixing(case)
-                _ = fixed.state
-                fixed.variables.check_correlation()
+                (fixed := problem.fixing(case)).check()
                 for name, analysis in self.analyses.items():
+                    question, serves = (
+                        analysis.question(fixed, Oracle(Responses()), 0),
+                        partial(self._serves, name),
+                    )
                     with located(f"analysis.{name}"):
-                        analysis.definition.check(analysis.question(fixed, Oracle(Responses()), 0))
+                        require_suited(analysis, question, is_bare, bool(optimisation), serves)
+
+    def _serves(self, name: str, model: Model) -> bool:
+        """Whether this model, in this analysis, would give what the target and the limits need."""
+        own = self.analyses[name]
+        limits = self.optimisation.limits if self.optimisation else ()
+        if any(each.analysis is own for each in limits):
+            return model.measure == own.definition.measure
+        is_target = self.target and self.target.name == name
+        return not is_target or (model.measure == "possibility") == (
+            own.definition.measure == "possibility"
+        )
 
     def domain(self) -> Domain:
         """Where the solver's inputs lie, over all the cases and designs."""
@@ -203,7 +220,8 @@ class Plan:
         listed = {name: [case[name] for case in self.cases] for name in self.cases[0]}
         variables = self.problem.fixing(self.cases[0]).variables
         ranges = self.spec.optimize.bounds if self.spec.optimize else None
-        return Domain(variables, self.problem.inputs, ranges, listed)
+        others = [call.inputs for call in self.problem.all_calls[1:]]
+        return Domain(variables, self.problem.inputs, ranges, listed, others)
 
     def purpose(self, question: str) -> str:
         """A label for the runs made for this study; a larger budget leaves it as it is."""
@@ -212,7 +230,7 @@ class Plan:
         definitions = self.variables.definitions.items()
         forms = {vector_of(name): each.spec for name, each in definitions}
         content = [
-            self.spec.model_dump(include=asked, warnings=False),
+            without_newer_tables(self.spec.model_dump(include=asked, warnings=False)),
             {name: without_newer_keys(each.model_dump()) for name, each in forms.items()},
             self.values,
             self.variables.nominal,
@@ -229,7 +247,7 @@ def _variables(spec: StudyTable, folder: Path) -> Variables:
             check_name(spec.time.name)
             if spec.time.name in entries:
                 raise InputError(f"'{spec.time.name}' is in [variables] too; rename one of them")
-        entries[spec.time.name] = steps_entry(spec.time.steps)
+        entries[spec.time.name] = StepsTable.up_to(spec.time.steps)
     if spec.solver and spec.solver.calculix:
         from surrel.solvers.calculix.centres import set_centres
 
@@ -237,9 +255,8 @@ def _variables(spec: StudyTable, folder: Path) -> Variables:
     variables = read_variables(entries, spec.correlation, folder, spec.dependence, centres)
     if variables.renewed and not spec.time:
         raise InputError(
-            f"variables.{vector_of(variables.renewed[0])}: renewed needs steps of time; add "
-            "[time], "
-            "or use maximum_of"
+            f"variables.{vector_of(min(variables.renewed))}: renewed needs steps of time; add "
+            "[time], or use maximum_of"
         )
     return variables
 

@@ -11,7 +11,7 @@ from surrel import plugins
 from surrel.analyses.settings import Analysis
 from surrel.campaign.settings import RunSettings
 from surrel.events.failure import FailureTable
-from surrel.events.lifetime import TimeTable
+from surrel.events.life import TimeTable
 from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Number, Table, located, to_the_top

@@ -13,6 +13,7 @@ from surrel.analyses.gate import MEETS, MISSES, UNDECIDED, Demand, verdict
 from surrel.analyses.model import Question
 from surrel.analyses.settings import Analysis
 from surrel.errors import InputError, suggest
+from surrel.estimators import ESTIMATORS
 from surrel.refinement.deciding import DecidingOracle
 from surrel.refinement.oracle import Oracle
 from surrel.refinement.surrogate_oracle import SurrogateOracle
@@ -24,6 +25,10 @@ from surrel.words import number
 _ROUGH_COV = 0.2
 # The last step that meets the target is sought in so many analyses.
 _STEP_TRIALS = 12
+# Steps are not told apart if pf grows by less than this share between them.
+_LEAST_GROWTH = 0.04
+# The curve of pf over time is good to about this factor.
+_SAMPLED = 1.03
 
 
 class TargetTable(Table):
@@ -94,7 +99,7 @@ class Target:
     def answer(self, question: Question) -> Answer:
         """The deciding analysis, with no more runs than `stop` asks for."""
         found = self._answer(question, self.spec.stop == "decided")
-        if not (question.problem.time and question.oracle.thorough and found.converged):
+        if not (question.problem.time and question.in_full and found.converged):
             return found
         return self._with_last_step(found, question)
 
@@ -125,22 +130,39 @@ class Target:
 
     def _with_last_step(self, found: Answer, question: Question) -> Answer:
         """The steps are tried from the curve's own guess, so that the surrogate is right there."""
-        steps, curve = question.problem.steps, np.array([row[1] for row in found.over_time or ()])
+        steps = question.problem.open_steps
         if self.verdict(found) == MEETS:
-            return replace(found, last_step=steps)
-        low, high, stride = 0, steps, 1
-        step = int(np.count_nonzero(curve <= self.cap)) if len(curve) else steps // 2
+            return replace(found, last_step=steps[-1])
+        low, high, step, growth = steps.start - 1, steps[-1], steps[len(steps) // 2], 1.0
+        if found.over_time:
+            curve = np.array([row[1] for row in found.over_time]).clip(1e-300)
+            at = min(int(np.count_nonzero(curve <= self.cap)), len(curve) - 1)
+            step, around = low + at, curve[max(at - 2, 0) : at + 3]
+            # Later steps are plainly beyond the target, and need no trial.
+            high = min(high, steps.start + int(np.count_nonzero(curve <= self.cap * _SAMPLED)))
+            growth = np.log(around[-1] / around[0]) / max(len(around) - 1, 1)
+        # Where pf grows slowly, many steps share one verdict within the error of sampling.
+        stride = apart = int(
+            np.clip(_LEAST_GROWTH / max(growth, 1e-9), 1, max(len(steps) // 20, 1))
+        )
+        options = question.options
+        if options.enough:
+            options = replace(options, cov=max(options.cov, min(growth / 10, options.enough / 2)))
+        # The lowest level decides, and the default method takes the fewest samples.
+        trial = replace(question, options=options, brief=True, levels=question.levels[:1])
+        trial = replace(trial, estimator=ESTIMATORS["auto"])
         for _ in range(_STEP_TRIALS):
-            if high - low <= 1 or question.oracle.needs:
+            if high - low <= apart or question.oracle.needs:
                 break
             step = int(np.clip(step, low + 1, high - 1))
-            part = replace(question, problem=question.problem.until(step), brief=True)
+            problem = question.problem.until(step)
+            part = replace(trial, problem=problem)
             if self.verdict(self._answer(part, True)) == MEETS:
-                low, step = step, step + stride if high == steps else (step + high) // 2
+                low, step = step, min(step + stride, (step + high + 1) // 2)
             else:
-                high, step = step, step - stride if not low else (low + step) // 2
+                high, step = step, step - stride if low < steps.start else (low + step) // 2
             stride *= 2
-        return replace(found, last_step=low)
+        return replace(found, last_step=low if low in steps else 0)
 
 
 def worst(verdicts: Iterable[Verdict | None]) -> Verdict | None:

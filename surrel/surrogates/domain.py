@@ -28,8 +28,14 @@ class Domain:
         inputs: Sequence[str],
         ranges: Ranges | None = None,
         listed: Mapping[str, Sequence[float]] | None = None,
+        others: Sequence[Sequence[str]] = (),
     ) -> None:
-        """A `listed` constant takes those values only: it may be a count, or a switch."""
+        """A `listed` constant takes those values only: it may be a count, or a switch.
+
+        `others` are the names of the same inputs at other moments, which the bounds must hold too.
+        """
+        self._others = [Domain(variables, names, ranges, listed) for names in others]
+        self.calls = 1 + len(others)
         self.variables, self.inputs = variables, tuple(inputs)
         self._listed = {name: np.unique(values) for name, values in (listed or {}).items()}
         ranges = {n: (each[0], each[-1]) for n, each in self._listed.items()} | dict(ranges or {})
@@ -144,7 +150,8 @@ class Domain:
         if self.dimension:
             inner = 2 * uniforms(32, self.dimension, np.random.default_rng(0)) - 1
             ends = np.vstack([ends, inner, np.sign(inner)])
-        points = np.vstack([self.at(ends, reach), *self._at_listed(reach)])
+        others = (each._extent(reach) for each in self._others)
+        points = np.vstack([self.at(ends, reach), *self._at_listed(reach), *others])
         return np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
 
     def _at_listed(self, reach: float) -> Iterator[Array]:

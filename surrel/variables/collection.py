@@ -106,10 +106,13 @@ class Variables:
         overrides = {**self.overrides, **values}
         return Variables(self.definitions, pairs, overrides, self.couplings, self.vectors)
 
-    def adding(self, definitions: Mapping[str, Definition]) -> "Variables":
+    def adding(
+        self, definitions: Mapping[str, Definition], correlation: Sequence[Correlation] = (),
+        couplings: Sequence[Coupling] = (),
+    ) -> "Variables":  # fmt: skip
         """With these variables too, or instead."""
-        every = {**self.definitions, **definitions}
-        return Variables(every, self.correlation, self.overrides, self.couplings, self.vectors)
+        every, pairs = {**self.definitions, **definitions}, [*self.correlation, *correlation]
+        return Variables(every, pairs, self.overrides, [*self.couplings, *couplings], self.vectors)
 
     def only(self, names: Sequence[str]) -> "Variables":
         """The constants, and the uncertain variables that `names` depend on."""
@@ -127,8 +130,10 @@ class Variables:
         return {name: len(numbers) for name, numbers in self.vectors.items()}
 
     @cached_property
-    def renewed(self) -> list[str]:
-        return [n for n in self.random if getattr(self.definitions[n].spec, "renewed", False)]
+    def renewed(self) -> dict[str, int]:
+        """For each variable that is drawn anew in time: the number of steps that a draw lasts."""
+        rhythms = {n: getattr(self.definitions[n].spec, "renewed", False) for n in self.random}
+        return {name: int(steps) for name, steps in rhythms.items() if steps}
 
     def is_discrete(self, name: str) -> bool:
         """Whether it takes separate values only, as what is made from discrete variables does."""
@@ -155,6 +160,7 @@ class Variables:
 
     def is_plain(self, name: str) -> bool:
         """Whether its score is the one that `scores` gives, with no uncertain coupling to come."""
+        name = self.definitions[name].shares or name
         return name not in self.coupled or not self._varying[self.coupled[name]]
 
     def _joined(self, coupling: Coupling, scores: Values, values: Values) -> dict[str, Array]:
@@ -173,6 +179,8 @@ class Variables:
             self.nominal[name] = float(definition.evaluate(spec.value, self.nominal))
             if not uncertain:
                 self.constants[name] = self.nominal[name]
+        elif definition.shares:
+            self.nominal[name] = float(definition.marginal(self.nominal).at(0.0))
         elif isinstance(spec, tables.ShapedTable) and not (spec.membership and uncertain):
             marginal = self.marginals[name] = definition.marginal(self.nominal, check=True)
             shape = spec.membership
@@ -254,19 +262,27 @@ class Variables:
                 scores |= self._joined(coupling, scores, self.constants)
         return scores
 
-    def complete(self, values: Values, scores: Values) -> dict[str, Numeric]:
-        """`values`, with the dependent variables added. Without scores, all are 0."""
+    def complete(
+        self, values: Values, scores: Values, held: Collection[str] = ()
+    ) -> dict[str, Numeric]:
+        """`values`, with the dependent variables added, apart from the `held` ones.
+
+        Without scores, all scores are 0.
+        """
         full, joined = dict(values), dict[str, Array]()
         with np.errstate(all="ignore"):
             for name in self.dependent:
+                if name in held:
+                    continue
                 definition = self.definitions[name]
                 if isinstance(definition.spec, tables.ValueTable):
                     full[name] = definition.evaluate(definition.spec.value, full)
                     continue
-                if scores and name not in joined and not self.is_plain(name):
-                    joined |= self._joined(self.coupled[name], scores, full)
-                score = joined.get(name, scores[name]) if scores else 0.0
-                full[name] = self.random[name].law(full).at(score)
+                own = definition.shares or name
+                if scores and own not in joined and not self.is_plain(own):
+                    joined |= self._joined(self.coupled[own], scores, full)
+                law = definition.marginal if definition.shares else self.random[name].law
+                full[name] = law(full).at(joined.get(own, scores[own]) if scores else 0.0)
         return full
 
     def block(self, name: str) -> str:

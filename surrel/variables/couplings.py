@@ -1,6 +1,7 @@
 """Groups of random variables whose scores are made from independent ones: copulas and fields."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +35,16 @@ class Coupling:
         for each in formulas:
             each.require(defined)
         return tuple(name for each in formulas for name in each.names(defined))
+
+    def copied(self, names: Mapping[str, str]) -> "Coupling":
+        """The same among other variables, as `names` lists them."""
+        twin = copy(self)
+        twin.members = tuple(names[each] for each in self.members)
+        twin._parameters = [
+            each.renamed(names) if isinstance(each, Expression) else each
+            for each in self._parameters
+        ]
+        return twin
 
     def parameters(self, values: Values) -> list[Any]:
         return [each(values) if isinstance(each, Expression) else each for each in self._parameters]

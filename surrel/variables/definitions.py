@@ -60,6 +60,7 @@ class Definition:
 
     def __init__(self, spec: tables.VariableTable, folder: Path) -> None:
         self.spec = spec
+        self.shares: str | None = None
         self._formulas: dict[str, Expression] = {}
         self._tables: dict[str, tuple[Array, list[str]]] = {}
         self.files: list[DataTable] = []
@@ -110,16 +111,18 @@ class Definition:
 
     def depends(self, defined: Any) -> tuple[str, ...]:
         used = (name for formula in self._formulas.values() for name in formula.names(defined))
-        return tuple(dict.fromkeys(used))
+        return tuple(dict.fromkeys([*used, *filter(None, [self.shares])]))
 
-    def expression(self) -> Expression | None:
-        """Its formula, if it is one."""
-        return self._formulas.get(getattr(self.spec, "value", ""))
+    def copied(self, names: Mapping[str, str], shares: str | None = None) -> "Definition":
+        """The same over other `names`, and not renewed.
 
-    def once(self) -> "Definition":
-        """The same, but not renewed."""
+        A random copy is a new draw, unless it `shares` the normal score of that variable.
+        """
         twin = copy(self)
-        twin.spec = self.spec.model_copy(update={"renewed": False})
+        twin._formulas = {text: each.renamed(names) for text, each in self._formulas.items()}
+        twin.shares = shares
+        if isinstance(self.spec, tables.ShapedTable):
+            twin.spec = self.spec.model_copy(update={"renewed": False})
         return twin
 
     def characteristic(self, values: Values) -> float | None:
@@ -150,7 +153,7 @@ class Definition:
         if any(getattr(spec, key) is not None for key in _RESHAPING):
             return None
         given = {key: node(p) for key in _MOMENT_KEYS if (p := getattr(spec, key)) is not None}
-        given |= {key: graph.name(f"{key} of {name}") for key in _STANDARD}
+        given |= {key: graph.name(f"{key} of {self.shares or name}") for key in _STANDARD}
         for key, text in {"std": "cov * abs(mean)", "cov": "std / abs(mean)"}.items():
             if key not in given and given.keys() >= set(Expression(text).names()):
                 given[key] = graph.formula(Expression(text), given.__getitem__)
@@ -213,6 +216,14 @@ class Definition:
         if isinstance(spec, tables.ScipyTable):
             given = {key: self.evaluate(p, values) for key, p in spec.parameters.items()}
             return laws.from_scipy(_scipy_law(spec.random, given))
+        if isinstance(spec, tables.StepsTable):
+            last = float(self.evaluate(spec.values[-1], values))
+            if not 1 <= last <= tables.MAX_STEPS or abs(last - round(last)) > 1e-9:
+                raise InputError(
+                    f"time.steps is {last:g}; make it a whole number from 1 to {tables.MAX_STEPS}"
+                )
+            count = round(last)
+            return laws.listed(range(1, count + 1), [1 / count] * count, check)
         if isinstance(spec, tables.DiscreteTable):
             weights = spec.weights or [1 / len(spec.values)] * len(spec.values)
             return laws.listed(
@@ -257,12 +268,3 @@ def _check_spread(marginal: Marginal, is_truncated: bool) -> None:
             f"this is no distribution with a spread; {cure if is_truncated else 'check '}"
             "the parameters, or make the variable a constant"
         )
-
-
-def steps_entry(steps: int) -> dict[str, object]:
-    """Time as an entry of `[variables]`: any one of its steps."""
-    return {"random": "discrete", "values": list(range(1, steps + 1))}
-
-
-def steps_definition(steps: int) -> Definition:
-    return Definition(tables.parse_variable(steps_entry(steps), "time"), Path())

@@ -126,6 +126,6 @@ def _check_members(
     for names in (*(pair[:2] for pair in pairs), *(each.members for each in couplings)):
         if len({getattr(defined[n].spec, "renewed", False) for n in names if n in defined}) > 1:
             raise InputError(
-                f"{owners[names[0]]}: only some of {', '.join(names)} are renewed; renew all "
-                "or none"
+                f"{owners[names[0]]}: {', '.join(names)} are not renewed at the same steps; "
+                "give all of them the same `renewed`, or none"
             )

@@ -5,12 +5,13 @@ from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.schema import Table, fold
 
+MAX_STEPS = 1000
 Parameter = float | str
 Pair = Annotated[list[Parameter], Field(min_length=2, max_length=2)]
 Triple = Annotated[list[Parameter], Field(min_length=3, max_length=3)]
@@ -97,9 +98,16 @@ class ShapedTable(VariableTable):
     maximum_of: Parameter | None = None
     """The greatest of so many independent draws; the other keys describe one."""
     minimum_of: Parameter | None = None
-    renewed: bool = False
-    """True if it is drawn anew at each step of `[time]`."""
+    renewed: bool | Annotated[int, Field(ge=2)] = False
+    """True if it is drawn anew at each step of `[time]`; n if every n steps, from step 1."""
     field: FieldTable | None = None
+
+    @field_validator("renewed", mode="before")
+    @classmethod
+    def _rhythm(cls, renewed: Any) -> Any:
+        if isinstance(renewed, int | float) and (renewed < 0 or renewed % 1):
+            raise ValueError("give true, or the whole number of steps for which a draw lasts")
+        return bool(renewed) if renewed in (0, 1) else renewed
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
@@ -121,6 +129,15 @@ class DiscreteTable(ShapedTable):
         if self.weights is not None and len(self.weights) != len(self.values):
             raise ValueError(f"weights: give one for each of the {len(self.values)} values")
         return self
+
+
+class StepsTable(DiscreteTable):
+    """Time, as any one of its steps. A formula, as its only value, gives their number."""
+
+    @classmethod
+    def up_to(cls, last: int | str) -> "StepsTable":
+        values = [last] if isinstance(last, str) else list(range(1, last + 1))
+        return cls.parse({"random": "discrete", "values": values})
 
 
 class RandomTable(ShapedTable):
@@ -186,6 +203,8 @@ _SCIPY_KEYS = {fold(key) for key in ScipyTable.model_fields}
 
 
 def parse_variable(entry: Any, where: str) -> VariableTable:
+    if isinstance(entry, StepsTable):
+        return entry
     if hasattr(entry, "as_table"):  # one of the classes of the Python API
         entry = entry.as_table()
     if _is_distribution(entry):

@@ -37,7 +37,7 @@ def plots(findings: Findings) -> Iterator[Plot]:
     if any(size > _MOST_ELEMENTS for size in problem.variables.sizes.values()):
         return
     fitted = findings.fitted if problem.outputs else None
-    section = Section(problem.prior, responses, findings.result.seed)
+    section = Section(problem.plain, responses, findings.result.seed)
     if not (names := section.axes(problem.inputs)):
         return
     runs = _runs(fitted, problem, names)
@@ -67,7 +67,7 @@ def _line(section: Section, name: str, runs: _Runs) -> Array:
 
 def _margins(section: Section, grid: dict[str, Array]) -> dict[float, Array]:
     """By α level; only one where the level makes no difference."""
-    graded = section.problem.state.width or set(section.problem.fuzzy) - set(grid)
+    graded = section.problem.state.is_fuzzy or set(section.problem.fuzzy) - set(grid)
     margins = {level: section.margin(grid, level) for level in (_COLOURS if graded else [1.0])}
     if all(np.array_equal(each, margins[1.0], equal_nan=True) for each in margins.values()):
         return {1.0: margins[1.0]}

@@ -1,7 +1,6 @@
 """A section through the space of the inputs, laid where the failure boundary shows."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -42,10 +41,8 @@ class Section:
 
     def margin(self, grid: Mapping[str, Array], level: float) -> Array:
         """g less the failure threshold of this level, with the variables in `grid` replaced."""
-        variables = copy(self.variables)
-        variables.dependent = {n: d for n, d in variables.dependent.items() if n not in grid}
-        values = variables.complete({**self.point_at(level), **grid}, self._scores)
-        g = self.responses.g(self.problem, values) - self.problem.state.threshold(level)
+        values = self.variables.complete({**self.point_at(level), **grid}, self._scores, grid)
+        g = self.responses.g(self.problem, values | self.problem.state.thresholds(level))
         return np.broadcast_to(g, np.broadcast_shapes(*(each.shape for each in grid.values())))
 
     def extent(self, name: str) -> tuple[float, float]:
