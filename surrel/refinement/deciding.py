@@ -1,6 +1,7 @@
 """A surrogate's oracle that only asks on which side of a target pf lies, which takes few runs."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from surrel.refinement.boundary import find_boundary
 from surrel.refinement.exploration import reach_for
 from surrel.refinement.oracle import Checks
 from surrel.refinement.sample import WeightedSample
-from surrel.refinement.stopping import SEARCH, StoppingCheck
+from surrel.refinement.stopping import SEARCH, StoppingCheck, near_failure
 from surrel.refinement.surrogate_oracle import SurrogateOracle
 from surrel.refinement.widening import NEGLIGIBLE, doubted
 from surrel.surrogates.domain import Domain
@@ -62,6 +63,8 @@ class DecidingOracle(SurrogateOracle):
         else:
             level = max(cap, lower)
             checks = self._search(problem, domain, level) + self._witness(sample, domain, level)
+            usual = partial(near_failure, sample, domain)
+            checks += self._listed(problem, usual, _UNSEEN * level / 2 / len(problem.open_steps))
             upper += _UNSEEN * level
         upper = min(float(upper), 1.0)
         found = Estimate(method.name, pf, (pf, pf)).widened(

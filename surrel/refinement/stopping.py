@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from surrel.arrays import Array
 from surrel.checks import Check
+from surrel.events.problem import Problem
 from surrel.refinement import learning
 from surrel.refinement.audit import LEAST_RUNS, audit_points
 from surrel.refinement.band import PfBand
 from surrel.refinement.boundary import find_boundary
 from surrel.refinement.exploration import reach_for
+from surrel.refinement.fitted import FittedRuns
+from surrel.refinement.listed import unvisited
 from surrel.refinement.sample import WeightedSample
 from surrel.surrogates.domain import Domain
 
@@ -62,6 +66,40 @@ class StoppingCheck(NamedTuple):
 
     def passed(self) -> Check:
         return Check(self.name, True, f"{self.claim[0].upper()}{self.claim[1:]}.")
+
+
+# Values that no run has visited may together hold this share of the error that is allowed.
+_UNVISITED_SHARE = 0.5
+
+
+def listed_values(
+    problem: Problem, fitted: FittedRuns, like: Callable[[], Array], harmless: float, budget: int
+) -> Outcome:
+    """A run at each value of a discrete input that could matter; `like` gives the other inputs."""
+    if not (missing := list(unvisited(problem, fitted, harmless))):
+        return None
+    made, count = int(fitted.data.own.sum()), sum(len(each.values) for each in missing)
+    if made + count <= budget:
+        return np.vstack([each.points(like()) for each in missing])
+    return Check(LISTED.name, False, (
+        f"No run has had {'; '.join(each.text(problem.inputs) for each in missing)}, and any one "
+        f"of those could be far worse than the rest. Raise surrogate.max_runs above "
+        f"{made + count}; or, if the response changes smoothly, give the solver a quantity "
+        "that is not discrete."
+    ))  # fmt: skip
+
+
+def near_failure(sample: WeightedSample, domain: Domain) -> Array:
+    """Solver inputs on the failure boundary, in random order."""
+    points = find_boundary(sample, domain).samples
+    usable = sample.inputs[np.isfinite(sample.inputs).all(axis=1)]
+    return np.asarray(sample.generator.permutation(points if len(points) else usable))
+
+
+def _listed_values(step: Step) -> Outcome:
+    sample, like = step.sample, partial(near_failure, step.sample, step.domain)
+    harmless = _UNVISITED_SHARE * step.allowed / len(sample.problem.open_steps)
+    return listed_values(sample.problem, sample.fitted, like, harmless, step.budget)
 
 
 # The search waits until the band is within so many tolerances, as its reach follows from pf.
@@ -197,12 +235,23 @@ def _boundary_runs(step: Step) -> Outcome:
 
 
 SEARCH = StoppingCheck(
-    "other regions", "the search for other failure regions was done", _other_regions, whole=True
+    "other regions",
+    "the search for other failure regions was done",
+    _other_regions,
+    whole=True,
+    of_failure=True,
+)
+LISTED = StoppingCheck(
+    "listed values",
+    "a run had visited each value of the discrete inputs",
+    _listed_values,
+    whole=True,
 )
 BAND = StoppingCheck("error band", "the surrogate's error was within the tolerance", _error_band)
 _WIDER = "wider band", "a wider error band showed no other failure region"
 # In order. The first that fails chooses the next runs.
 CHECKS = [
+    LISTED,
     SEARCH,
     BAND,
     StoppingCheck(BAND.name, BAND.claim, _learning, whole=True, audited=True),

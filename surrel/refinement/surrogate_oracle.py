@@ -1,6 +1,6 @@
 """The oracle of a surrogate: it answers with an honest error, and notes the runs that it needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -27,10 +27,12 @@ from surrel.refinement.stopping import (
     BAND,
     CHECKS,
     FAILED_RUNS,
+    LISTED,
     SEARCH,
     Step,
     StoppingCheck,
     forecast,
+    listed_values,
 )
 from surrel.refinement.widening import NEGLIGIBLE, at_means, doubted, widened
 from surrel.search.responses import Responses
@@ -111,10 +113,19 @@ class SurrogateOracle(Oracle):
         self._explored = reach
         return Exploration(problem, domain, self.fitted, reach).probes()
 
+    def _listed(self, problem: Problem, like: Callable[[], Array], harmless: float) -> Checks:
+        """The failed check, whose runs are noted, if a value of a discrete input has had no run."""
+        outcome = listed_values(problem, self.fitted, like, harmless, self.budget)
+        if outcome is None or isinstance(outcome, Check):
+            return (outcome,) if outcome else ()
+        return self._need(outcome, LISTED)
+
     def _examine(self, step: Step) -> Checks:
         """The first stopping check that fails, whose runs are noted; or else all, as passed."""
         failed: Checks = ()
         checks = [check for check in CHECKS if step.band.audit or not check.audited]
+        checks = [c for c in checks if not (c.of_failure and step.sample.problem.is_condition)]
+        checks = [c for c in checks if c is not LISTED or step.domain.discrete.any()]
         for check in checks:
             skipped = self.has_enough or (check.last and (failed or not self.thorough))
             if not skipped and (outcome := check.apply(step)) is not None:
@@ -235,6 +246,7 @@ class SurrogateOracle(Oracle):
         if explore:
             probes = self._probes(problem, Domain(problem.variables, problem.inputs), REACH)
             doubts += self._need(probes, SEARCH) if len(probes) else ()
+            doubts += self._listed(problem, lambda: inputs[:1], 0.0)
         lost = self.fitted.runnable(self.fitted.varying(inputs)) <= -1
         stakes = np.where((excess > 1) & ~lost, np.minimum(excess, 10), 0.0)
         if stakes.any():
