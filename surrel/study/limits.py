@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from surrel.analyses.gate import INTERVAL
+from surrel.analyses.gate import INTERVAL, reach
 from surrel.analyses.model import Question, Slack, part_checks
 from surrel.analyses.settings import Analysis
 from surrel.errors import InputError, suggest
@@ -13,9 +13,12 @@ from surrel.estimators.event import SAMPLING
 from surrel.events.failure import Failure
 from surrel.events.problem import Problem
 from surrel.refinement.oracle import Oracle
+from surrel.study.target import Target
 
 # The samples behind a slack, in a quick pass and in a thorough one.
 _SAMPLES = 2**11, 2**14
+# Stands for a target of no possibility of failure at all.
+_LEAST_CAP = 1e-9
 
 
 class Reached(NamedTuple):
@@ -34,6 +37,8 @@ class Limit:
     analysis: Analysis
     mode: str | None
     cap: float
+    by_verdict: bool = False
+    """True if the whole interval must lie below the cap, and not only the figure."""
 
     def _part(self, problem: Problem) -> Problem:
         return problem.only(self.mode) if self.mode else problem
@@ -50,13 +55,22 @@ class Limit:
 
     def reached(self, problem: Problem, oracle: Oracle, seed: int) -> Reached:
         needs = len(oracle.needs)
-        answer = self.analysis.answer(self._question(problem, oracle, seed))
+        answer = self.analysis.answer(question := self._question(problem, oracle, seed))
         _, value, _, upper = answer.figure()
         faults = {check.name for check in part_checks(answer.checks) if not check.passed}
         if upper is not None and upper <= self.cap:  # a wide interval does no harm then
             faults -= {SAMPLING, INTERVAL}
+        if self.by_verdict and (ends := reach(answer, question.demand)):
+            value = ends[1]
         steering = answer.pf_sampled if AGREEMENT in faults else value
         return Reached(value, steering, oracle.has_enough or len(oracle.needs) > needs, not faults)
+
+
+def limit_of(target: Target) -> Limit:
+    """The limit that a design meets exactly if its verdict is that it meets the target."""
+    if (model := target.analysis.definition).measure is None:
+        raise InputError(f"{model.name} gives no single pf to design for; use another model")
+    return Limit("target", target.analysis, None, max(target.cap, _LEAST_CAP), by_verdict=True)
 
 
 def read_limits(

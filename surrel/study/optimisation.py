@@ -20,8 +20,9 @@ from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Orac
 from surrel.schema import located
 from surrel.study.answers import ConstraintMet, LimitMet, Optimum
 from surrel.study.design_search import MET, Evaluate, search_design, shortfall, valleys
-from surrel.study.limits import Reached, read_limits
+from surrel.study.limits import Reached, limit_of, read_limits
 from surrel.study.tables import OptimizeTable
+from surrel.study.target import Target
 from surrel.variables.collection import Variables
 
 _CORRECTIONS = 5
@@ -40,7 +41,7 @@ Analyse = Callable[[Problem], dict[str, Answer]]
 class Optimisation:
     def __init__(
         self, spec: OptimizeTable, analyses: Mapping[str, Analysis], failure: Failure,
-        variables: Variables,
+        variables: Variables, target: Target | None,
     ) -> None:  # fmt: skip
         self.spec = spec
         self.lower, self.upper = np.array(list(spec.bounds.values())).T
@@ -61,7 +62,10 @@ class Optimisation:
         numbered = {f"optimize.constraints.{i}": each for i, each in enumerate(self.constraints)}
         self.formulas = {key: self.objective, **numbered}
         with located("optimize.limits"):
-            self.limits = read_limits(spec.limits, analyses, failure)
+            self.limits = read_limits(spec.limits or {}, analyses, failure)
+        if target and not self.limits:
+            with located("optimize"):
+                self.limits = [limit_of(target)]
 
     def design(self, x: Array) -> dict[str, float]:
         """The constants at a point of the unit cube."""

@@ -73,7 +73,7 @@ class Plan:
                     f"{label}: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
                 )
             self.optimisation = Optimisation(
-                spec.optimize, self.analyses, self.failure, self.variables
+                spec.optimize, self.analyses, self.failure, self.variables, self.target
             )
         if spec.calibrate:
             self.calibration = Calibration(spec.calibrate, folder)

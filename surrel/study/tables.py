@@ -42,8 +42,10 @@ class OptimizeTable(Table):
     maximize: str | None = None
     bounds: Annotated[Bounds, Field(min_length=1, max_length=30)]
     """[lo, hi] for each constant to choose."""
-    limits: Annotated[dict[str, Cap | dict[str, Cap]], Field(min_length=1)]
-    """The most pf, or possibility, for an analysis, a mode, or "analysis.mode"."""
+    limits: Annotated[dict[str, Cap | dict[str, Cap]], Field(min_length=1)] | None = None
+    """The most pf, or possibility, for an analysis, a mode, or "analysis.mode".
+
+    Without them, the design must meet the target."""
     constraints: list[str] = Field(default_factory=list, max_length=200)
     """Inequalities such as "h <= 3 * b"."""
 
@@ -185,6 +187,10 @@ class StudyTable(Table):
         analysed = self.calibrate is None or any(asked)
         if analysed and self.failure is None:
             raise ValueError('failure: this is required; add [failure] with g = "R - S", say')
+        if self.optimize and not (self.optimize.limits or self.target):
+            raise ValueError(
+                "optimize.limits: the design has nothing to meet; add them, or [target]"
+            )
         return self
 
 

@@ -107,3 +107,17 @@ def test_check_shows_the_fractiles_and_runs_at_the_design_point(cli, tmp_path):
     printed = cli("check", study, "--at", "design-point")[1]
     assert f"{stats.norm.ppf(0.05, 100, 8):.5g}" in printed
     assert "Inputs at the design point: R = 74." in printed
+
+
+@pytest.mark.parametrize("solver", [None, lambda R, S: S / R])
+def test_a_design_without_limits_just_meets_the_target(run, solver):
+    result = run(
+        variables=VARIABLES | {"a": 1} | ({} if solver else {"y": "S / R"}),
+        solver=solver,
+        failure="a - y",
+        target={"beta": 3},
+        optimize={"minimize": "a", "bounds": {"a": [0.5, 2]}},
+    )
+    a = result.optimum.values["a"]
+    assert (result.status, result.verdict) == ("converged", "meets")
+    assert 2.998 < (100 * a - 60) / np.hypot(8 * a, 6) < 3.03
