@@ -203,6 +203,8 @@ class TermSearch:
         `enough(rows, values)` gives the bound that would do in these boxes, at these best values.
         """
         assert self._bounders
+        if not self.names:
+            return start, start.values
         values, positions = start.values.copy(), start.positions.copy()
         lower, count = np.full(box.size, -np.inf), len(self.term)
         everything = range(len(self.names))

@@ -285,3 +285,10 @@ STATE = {"fuzzy": "linear", "failed": 0, "safe": 1}
 def test_bad_input_names_its_key(tables, said):
     with pytest.raises(surrel.InputError, match=said):
         surrel.Study(**{"variables": {"x": X, "s": X, "c": 2.5}, "failure": "4 - x - s"} | tables)
+
+
+def test_a_parallel_cut_set_that_no_cut_moves(run):
+    modes = {"a": "k - x", "b": "2 - y", "c": "1 - z"}
+    failure = {"modes": modes, "system": [["a"], ["b", "c"]]}
+    result = run(variables=dict.fromkeys("xyz", X) | {"k": Interval(3, 4)}, failure=failure)
+    assert_right(result, 1 - cdf(3) * (1 - sf(2) * sf(1)))
