@@ -1,7 +1,11 @@
 """The base of every table in a study file: strict keys, forgiving letter case, plain errors."""
 
+import ast
+import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import pairwise
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -31,6 +35,19 @@ def keyword(word: str, known: list[str], what: str) -> str:
         if fold(name) == fold(word):
             return name
     raise ValueError(f"unknown {what} '{word[:80]}'; {suggest(word, known)}")
+
+
+def attribute_docs(module: ModuleType) -> dict[str, str]:
+    """The docstring below each attribute of the module's classes, by the attribute's name."""
+    # Python drops such a docstring, so it is read from the source.
+    return {
+        above.target.id: ast.literal_eval(below.value)
+        for node in ast.parse(inspect.getsource(module)).body
+        if isinstance(node, ast.ClassDef)
+        for above, below in pairwise(node.body)
+        if isinstance(above, ast.AnnAssign) and isinstance(above.target, ast.Name)
+        if isinstance(below, ast.Expr)
+    }
 
 
 def _choices(annotation: Any) -> list[str]:

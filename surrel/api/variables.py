@@ -1,16 +1,17 @@
 """Each form of variable as a class. A parameter is a number, or a formula over other variables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from surrel.arrays import Array
+from surrel.variables import keys
+from surrel.variables.keys import Parameter
 from surrel.variables.tables import FieldTable, parse_variable
 
-Parameter = float | str
 Rows = Sequence[Sequence[Parameter]] | Array
 
 
@@ -22,21 +23,12 @@ class Distribution(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Variable:
+class Variable(keys.CommonKeys):
     """What every variable takes."""
 
     # The key that names the kind, and the key that gathers the unnamed parameters, if one does.
     _KIND: ClassVar[str] = ""
     _GATHERED: ClassVar[str] = ""
-
-    unit: str = ""
-    """Shown in reports; never converted."""
-    description: str = ""
-    """Shown in reports."""
-    characteristic: Parameter | None = None
-    """The value that a code works with, for the partial factor."""
-    size: int | None = None
-    """Makes it a vector of so many independent variables."""
 
     def __post_init__(self) -> None:
         parse_variable(self, type(self).__name__)
@@ -143,38 +135,19 @@ class Measurements(Fuzzy):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Random(Variable):
+class Random(Variable, keys.RandomKeys):
     """What every random variable takes."""
 
     _KIND = "random"
-    truncate: tuple[Parameter, Parameter] | None = None
-    """The other parameters describe the distribution before truncation."""
     membership: Fuzzy | None = None
     """A membership on top of the density, for the equivalent-density model."""
-    maximum_of: Parameter | None = None
-    """The greatest of so many independent draws; the other arguments describe one."""
-    minimum_of: Parameter | None = None
-    renewed: bool | int = False
-    """True if it is drawn anew at each step of time; n if every n steps, from step 1."""
     field: FieldTable | Mapping[str, Any] | None = None
     """A `Field`, which makes it a vector with one value at each point."""
 
 
 @dataclass(frozen=True)
-class _ByMoments(Random):
-    mean: Parameter | None = None
-    """Of the variable itself, not of its logarithm."""
-    std: Parameter | None = None
-    """The standard deviation."""
-    _: KW_ONLY
-    cov: Parameter | None = None
-    """Instead of `std`: the coefficient of variation, std / |mean|."""
-    fractile: tuple[Parameter, Parameter] | None = None
-    """Instead of `mean`: a probability and its value, which is also the characteristic one."""
-    median: Parameter | None = None
-    """Instead of `mean`."""
-    data: Sequence[Parameter] | Array | str | Path | None = None
-    """For `Normal` and `Lognormal`, instead of all others: test results, or a CSV file of them."""
+class _ByMoments(Random, keys.MomentKeys):
+    """The base of the distributions that are given by their mean and their spread."""
 
 
 @dataclass(frozen=True)
@@ -211,22 +184,13 @@ class Uniform(Random):
 
 
 @dataclass(frozen=True)
-class Exponential(Random):
+class Exponential(Random, keys.PlaceKeys):
     """The exponential distribution."""
-
-    mean: Parameter | None = None
-    _: KW_ONLY
-    fractile: tuple[Parameter, Parameter] | None = None
-    median: Parameter | None = None
 
 
 @dataclass(frozen=True)
-class Discrete(Random):
+class Discrete(Random, keys.DiscreteKeys):
     """A variable that takes listed values only."""
-
-    values: Sequence[Parameter] | Array
-    weights: Sequence[Parameter] | Array | None = None
-    """The probability of each; by default they are equal."""
 
 
 @dataclass(frozen=True)

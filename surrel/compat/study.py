@@ -8,6 +8,12 @@ from typing import Any
 _NEWER_KEYS = (
     "characteristic", "size", "maximum_of", "minimum_of", "renewed", "field", "fractile", "median",
 )  # fmt: skip
+# The order in which a variable's keys enter the hash. Any that are not listed follow these.
+_ORDER = (
+    "unit", "description", "characteristic", "size", "truncate", "membership", "maximum_of",
+    "minimum_of", "renewed", "field", "random", "mean", "std", "cov", "lower", "upper", "fractile",
+    "median",
+)  # fmt: skip
 
 
 def without_newer_keys(form: Any) -> Any:
@@ -16,7 +22,8 @@ def without_newer_keys(form: Any) -> Any:
         return form
     unused = [key for key in _NEWER_KEYS if form.get(key) is None or form[key] is False]
     unused += ["data"] * ("random" in form and form.get("data") is None)
-    return {key: without_newer_keys(value) for key, value in form.items() if key not in unused}
+    kept = sorted(form.keys() - unused, key=[*_ORDER, *form].index) if "unit" in form else form
+    return {key: without_newer_keys(form[key]) for key in kept if key not in unused}
 
 
 def without_newer_tables(study: dict[str, Any]) -> dict[str, Any]:

@@ -1,15 +1,12 @@
 """The `[solver]` table of a study file, made from the declarations of the kinds of solver."""
 
-import ast
-import inspect
 from collections.abc import Callable
 from dataclasses import fields
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
-from surrel.schema import Table
+from surrel.schema import Table, attribute_docs
 from surrel.solvers import kinds
 from surrel.solvers.outputs import Reader, compiled
 
@@ -18,15 +15,7 @@ _KIND_KEYS = {kind.KEY: {f.name for f in fields(kind) if f.kw_only} for kind in 
 
 def _declared_keys() -> dict[str, Any]:
     """The annotation and the default of each key of any kind, as `create_model` takes them."""
-    # Python drops the docstring below an attribute, so it is read from the source.
-    texts = {
-        above.target.id: ast.literal_eval(below.value)
-        for node in ast.parse(inspect.getsource(kinds)).body
-        if isinstance(node, ast.ClassDef)
-        for above, below in pairwise(node.body)
-        if isinstance(above, ast.AnnAssign) and isinstance(above.target, ast.Name)
-        if isinstance(below, ast.Expr)
-    }
+    texts = attribute_docs(kinds)
     choosing, others = dict[str, Any](), dict[str, Any]()
     for kind in kinds.KINDS:
         choosing[kind.KEY] = bool, Field(False, description=kind.__doc__)

@@ -1,19 +1,22 @@
 """The forms that an entry of `[variables]` can take, as written."""
 
+# Mypy does not see that these tables are frozen, as the dataclasses with their keys are.
+# mypy: disable-error-code="misc"
+
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, GetJsonSchemaHandler, field_validator, model_validator
 
 from surrel.arrays import Array
 from surrel.errors import InputError, suggest
-from surrel.schema import Table, fold
+from surrel.schema import Table, attribute_docs, fold
+from surrel.variables import keys
+from surrel.variables.keys import Pair, Parameter
 
 MAX_STEPS = 1000
-Parameter = float | str
-Pair = Annotated[list[Parameter], Field(min_length=2, max_length=2)]
 Triple = Annotated[list[Parameter], Field(min_length=3, max_length=3)]
 
 _PARAMETERS = {
@@ -28,17 +31,17 @@ _PARAMETERS = {
 }
 
 
-class VariableTable(Table):
+class VariableTable(Table, keys.CommonKeys):
     model_config = ConfigDict(allow_inf_nan=True)
 
-    unit: str = ""
-    """Shown in reports; never converted."""
-    description: str = ""
-    """Shown in reports."""
-    characteristic: Parameter | None = None
-    """The value that a code works with, for the partial factor."""
-    size: int | None = Field(default=None, ge=1, le=2000)
-    """Makes it a vector of so many independent variables."""
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        schema, texts = handler(core), attribute_docs(keys)
+        for name, entry in handler.resolve_ref_schema(schema)["properties"].items():
+            entry |= (
+                {"description": texts[name]} if name in texts and "description" not in entry else {}
+            )
+        return schema
 
     def _takes(self, kind: str, needed: tuple[str, ...], among: tuple[str, ...]) -> None:
         given = [key for key in among if getattr(self, key) is not None]
@@ -88,18 +91,11 @@ class FieldTable(Table):
         return np.array(rows, dtype=float)
 
 
-class ShapedTable(VariableTable):
+class ShapedTable(VariableTable, keys.RandomKeys):
     """What any random variable may add to its distribution."""
 
-    truncate: Pair | None = None
-    """[lo, hi]; the other parameters describe the distribution before truncation."""
     membership: FuzzyTable | None = None
     """A membership on top of the density, for the equivalent-density model."""
-    maximum_of: Parameter | None = None
-    """The greatest of so many independent draws; the other keys describe one."""
-    minimum_of: Parameter | None = None
-    renewed: bool | Annotated[int, Field(ge=2)] = False
-    """True if it is drawn anew at each step of `[time]`; n if every n steps, from step 1."""
     field: FieldTable | None = None
 
     @field_validator("renewed", mode="before")
@@ -117,12 +113,8 @@ class ShapedTable(VariableTable):
         return self
 
 
-class DiscreteTable(ShapedTable):
+class DiscreteTable(ShapedTable, keys.DiscreteKeys):
     random: Literal["discrete"]
-    values: Annotated[list[Parameter], Field(min_length=1, max_length=1000)]
-    """All that it can take."""
-    weights: list[Parameter] | None = None
-    """The probability of each; by default they are equal."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -140,21 +132,11 @@ class StepsTable(DiscreteTable):
         return cls.parse({"random": "discrete", "values": values})
 
 
-class RandomTable(ShapedTable):
+class RandomTable(ShapedTable, keys.MomentKeys):
     random: Literal["normal", "lognormal", "gumbel", "weibull", "gamma", "uniform", "exponential"]
     """The distribution; "scipy.NAME" takes that distribution's own parameters instead."""
-    mean: Parameter | None = None
-    std: Parameter | None = None
-    cov: Parameter | None = None
-    """The coefficient of variation, std / |mean|."""
     lower: Parameter | None = None
     upper: Parameter | None = None
-    fractile: Pair | None = None
-    """Instead of `mean`: [p, value], which is also the characteristic value."""
-    median: Parameter | None = None
-    """Instead of `mean`."""
-    data: list[Parameter] | str | None = None
-    """Instead of all parameters: test results, or a CSV file of them."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -166,8 +148,8 @@ class RandomTable(ShapedTable):
             if self.random not in ("normal", "lognormal"):
                 raise ValueError("data: tests can give a normal or a lognormal variable; use one")
             needed = ("data",)
-        keys = "mean", "fractile", "median", "std", "cov", "lower", "upper", "data"
-        self._takes(self.random, needed, keys)
+        among = "mean", "fractile", "median", "std", "cov", "lower", "upper", "data"
+        self._takes(self.random, needed, among)
         return self
 
 
@@ -213,17 +195,19 @@ def parse_variable(entry: Any, where: str) -> VariableTable:
         if isinstance(entry, list | tuple):
             raise InputError(f"{where}: a list is no variable; write {{ interval = [lo, hi] }}")
         entry = {"value": entry}
-    keys = {fold(str(key)): key for key in entry}
-    kinds = [kind for kind in KINDS if kind in keys]
+    given = {fold(str(key)): key for key in entry}
+    kinds = [kind for kind in KINDS if kind in given]
     if len(kinds) != 1:
-        near = [key for key in keys if not kinds and get_close_matches(key[:40], KINDS, cutoff=0.7)]
+        near = [
+            key for key in given if not kinds and get_close_matches(key[:40], KINDS, cutoff=0.7)
+        ]
         hint = f" (not '{near[0]}'; {suggest(near[0], KINDS)})" if near else ""
         raise InputError(f"{where}: give exactly one of {', '.join(KINDS)}{hint}")
-    law = entry[keys[kinds[0]]]
+    law = entry[given[kinds[0]]]
     if kinds == ["random"] and fold(str(law)) == "discrete":
         return DiscreteTable.parse(entry, where)
     if kinds == ["random"] and (_is_distribution(law) or fold(str(law)).startswith("scipy.")):
-        own = {key: entry[key] for word, key in keys.items() if word not in _SCIPY_KEYS}
+        own = {key: entry[key] for word, key in given.items() if word not in _SCIPY_KEYS}
         rest = {key: value for key, value in entry.items() if key not in own}
         return ScipyTable.parse({**rest, "parameters": own}, where)
     return KINDS[kinds[0]].parse(entry, where)
