@@ -13,6 +13,7 @@ from surrel.campaign import Runs
 from surrel.errors import InputError
 from surrel.events.problem import Problem
 from surrel.refinement.failed_runs import wild_outliers
+from surrel.refinement.lookup import find_lookup
 from surrel.surrogates.border import Border, fit_border
 from surrel.surrogates.choice import fit_model
 from surrel.surrogates.domain import Domain
@@ -126,6 +127,9 @@ class FittedRuns:
         self._kept_runs = np.ones(len(self.good), dtype=bool) if few else self._essential(focus)
         self.trained = self.good.rows(self._kept_runs)
         self.surrogate = self._fit(self.trained)
+        x, discrete = self.varying(self.good.inputs), domain.discrete[domain.varying]
+        lookups = {name: find_lookup(x, y, discrete) for name, y in self.good.outputs.items()}
+        self._lookups = {name: each for name, each in lookups.items() if each}
         self._recent = deque[tuple[Array, dict[str, Callable[[float], Band]]]](
             maxlen=3 * domain.calls
         )
@@ -211,14 +215,16 @@ class FittedRuns:
         known, models = self._kept(x), self.surrogate.models
         names = self.surrogate.outputs if names is None else names
         known |= {name: models[name].bands(x) for name in names if name not in known}
-        return {name: known[name](factor) for name in names}
+        found = {name: known[name](factor) for name in names}
+        return found | {n: e.band(x, found[n]) for n, e in self._lookups.items() if n in found}
 
     def means(self, x: Array, names: Sequence[str] | None = None) -> dict[str, Array]:
         known = self._known(x)
-        return {
+        found = {
             name: known[name](1.0).mean if name in known else self.surrogate.models[name].mean(x)
             for name in (self.surrogate.outputs if names is None else names)
         }
+        return found | {n: e.mean(x, found[n]) for n, e in self._lookups.items() if n in found}
 
     @property
     def cost(self) -> float:
