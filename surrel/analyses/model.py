@@ -83,7 +83,7 @@ class Question:
         return conditional.probability(self.problem, partial(self._of_event, reduction))
 
     def _of_event(self, reduction: Reduction, problem: Problem, part: Part) -> Estimate:
-        method, options = self.estimator, self.options.share(part.share)
+        method, options = self.estimator, self.options.share(part.sampling)
         floor = self.floor * part.divisor
         if problem.is_condition:
             floor = 0.0

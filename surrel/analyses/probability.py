@@ -10,7 +10,8 @@ from surrel.analyses import sensitivities
 from surrel.analyses.answers import Answer, beta, error_parts
 from surrel.analyses.design_point import with_design_point
 from surrel.analyses.model import Model, Question, Slack
-from surrel.estimators.event import Estimate
+from surrel.estimators import ESTIMATORS
+from surrel.estimators.event import Estimate, Options
 from surrel.estimators.proposal import quantile
 from surrel.events.conditional import quick_evidence, quick_pf
 from surrel.events.history import over_time
@@ -23,6 +24,8 @@ from surrel.search.responses import Responses
 
 # A limit averages the quantile of the margin over this factor on either side of its cap.
 _WINDOW = 1.15
+# The sampling error of pf without the observations.
+_PRIOR_COV = 0.015
 
 
 class ProbabilityModel(Model):
@@ -71,6 +74,9 @@ class ProbabilityModel(Model):
             return answer
         if problem.prior is not problem:
             before = replace(question, problem=problem.prior, oracle=question.oracle.aside())
+            if not margin.responses.expensive:  # it is only for comparison, so the quickest will do
+                options = Options(_PRIOR_COV, seed)
+                before = replace(before, estimator=ESTIMATORS["auto"], options=options)
             prior = self.estimate(replace(before, brief=True, rough=True))[0]
             answer = replace(answer, pf_prior=prior.pf, pf_prior_interval=prior.interval)
         rows = over_time(margin, answer.pf, seed) if answer.pf and not answer.pf_is_bound else None

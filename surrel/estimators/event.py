@@ -76,7 +76,7 @@ class Options:
     def accepted(self, event: Event, samples: int) -> float:
         """The coefficient of variation at which sampling may stop, after so many samples."""
         patience = max(samples * event.cost / _PATIENCE, 1)
-        return float(max(min(self.cov * patience**0.5, self.enough), self.cov))
+        return float(max(min(self.cov * patience**0.75, self.enough), self.cov))
 
     def share(self, share: float) -> "Options":
         """For one of several estimates whose errors add up."""

@@ -13,7 +13,7 @@ from surrel.estimators.proposal import MANY, Proposal, Space, bounded_size, sear
 _REPLICATES, _POLISHED = 16, 2
 # If the first replicates miss the error aimed at by this factor, the mixture is fitted to their
 # failures and sampling starts again; at most so often.
-_POOR, _REFITS = 1.5, 2
+_POOR, _REFITS = 1.5, 3
 
 
 def importance(event: Event, options: Options) -> Estimate:

@@ -103,11 +103,13 @@ class Proposal:
         stiff = np.zeros((len(self.shares), _MOST_THIN, self.centres.shape[1]))
         own = np.flatnonzero(self.centres.any(axis=1) & (len(u) > 0))
         columns = list(range(u.shape[1]) if columns is None else columns)
-        nearest = own[cdist(u, self.centres[own]).argmin(axis=1)] if len(own) and columns else []
-        for row in np.unique(nearest):
-            if len(near := u[nearest == row][:, columns]) > _ENOUGH_EACH * (len(columns) + 2):
-                offsets = near - self.centres[row, columns]
-                variances, vectors = np.linalg.eigh(offsets.T @ offsets / len(near))
+        if len(own) and columns and len(u) > (enough := _ENOUGH_EACH * (len(columns) + 2)):
+            nearest = own[cdist(u, self.centres[own]).argmin(axis=1)]
+            offsets = (u - self.centres[nearest])[:, columns]
+            for row in own:
+                # A component with too few points takes the shape of all together.
+                near = offsets[nearest == row] if np.sum(nearest == row) > enough else offsets
+                variances, vectors = np.linalg.eigh(near.T @ near / len(near))
                 widths = np.sqrt(variances[:_MOST_THIN].clip(1e-12)) * _SAFER
                 sizes = np.sqrt(np.where(widths < _THIN, widths**-2 - 1, 0))
                 stiff[row][: len(sizes), columns] = sizes[:, None] * vectors.T[: len(sizes)]
@@ -117,9 +119,11 @@ class Proposal:
         """Shape (components, points): what `stiff` adds to the log of each one's density."""
         if self.stiff is None:
             return 0.0
-        along = self.stiff @ u - self.stiff @ self.centres[..., None]
-        sizes = np.log1p((self.stiff**2).sum(axis=2, keepdims=True))
-        return np.asarray((sizes - along**2).sum(axis=1) / 2)
+        rows, which = np.nonzero(self.stiff.any(axis=2))
+        vectors, owners = self.stiff[rows, which], rows == np.arange(len(self.stiff))[:, None]
+        along = vectors @ u - (vectors * self.centres[rows]).sum(axis=1, keepdims=True)
+        sizes = np.log1p((vectors**2).sum(axis=1, keepdims=True))
+        return np.asarray(owners / 2 @ (sizes - along * along))
 
     def _points(self, size: int, generator: np.random.Generator) -> tuple[Array, Array]:
         """Rows of the coordinates, of their sum of squares and of ones; then each component."""
@@ -133,8 +137,10 @@ class Proposal:
             turn(u, self.centres[np.argmax(self.shares * self.centres.any(axis=1))])
         u *= self.scales[part]
         for row, vectors in enumerate(() if self.stiff is None else self.stiff):
+            if not len(vectors := vectors[vectors.any(axis=1)]):
+                continue
             squares, own = (vectors**2).sum(axis=1, keepdims=True), part == row
-            shrink = (1 - (1 + squares) ** -0.5) / np.maximum(squares, 1e-300)
+            shrink = (1 - (1 + squares) ** -0.5) / squares
             u[:, own] -= vectors.T @ (shrink * (vectors @ u[:, own]))
         u += self.centres.T.take(part, axis=1)
         terms[-2], terms[-1] = np.einsum("ij,ij->j", u, u), 1
@@ -182,9 +188,11 @@ class Space:
         """A proposal that looks in every direction."""
         return Proposal.around(np.empty((0, self.dimension)), np.empty(0), 1.0)
 
-    def fitted(self, u: Array, weights: Array, generator: np.random.Generator) -> Proposal:
-        """A proposal that covers these weighted outcomes."""
-        return clustered(u, weights, generator)[0]
+    def fitted(
+        self, u: Array, weights: Array, generator: np.random.Generator, most: int = _MAX_CENTRES
+    ) -> Proposal:
+        """A proposal that covers these weighted outcomes, with at `most` so many centres."""
+        return clustered(u, weights, generator, most)[0]
 
     def narrowed(self, proposal: Proposal, u: Array) -> Proposal:
         """The proposal, as thin as these outcomes are."""
@@ -192,9 +200,10 @@ class Space:
 
     def refitted(self, u: Array, weights: Array, generator: np.random.Generator) -> Proposal:
         """As `fitted`, but more closely, which takes many more outcomes."""
-        wide = self.fitted(u, weights, generator)
+        wide = self.fitted(u, weights, generator, _MAX_CENTRES // 2)
         # The part that is not narrowed bounds the weights.
-        return wide.mixed([self.narrowed(wide, u), wide], [0.8, 0.2])
+        thin = self.narrowed(wide, u)
+        return wide.mixed([thin, wide], [0.8, 0.2]) if np.any(thin.stiff) else wide
 
 
 @dataclass(frozen=True)
@@ -259,7 +268,7 @@ def _enough(weights: Array, dimension: int) -> bool:
 
 
 def clustered(
-    u: Array, weights: Array, generator: np.random.Generator, most: int = _MAX_CENTRES
+    u: Array, weights: Array, generator: np.random.Generator, most: int
 ) -> tuple[Proposal, Array]:
     """Weighted k-means, with as many centres as the sample can place well.
 

@@ -19,16 +19,20 @@ from surrel.expressions import Call, Expression, Program
 OBSERVATIONS = "observations"
 # An observation with less probability than this speaks against the model.
 _IMPOSSIBLE = 1e-4
-# The shares of the error allowed that go to the two terms of the ratio. Their squares add up to 1.
-# What is known is the likelier event and so the easier one, above all if it needs no solver.
-_SHARES, _SHARES_WITHOUT_SOLVER = (0.86, 0.5), (0.95, 0.3)
+# The shares of the error allowed that go to the two terms of the ratio. Their squares add up to 1,
+# and what is known gets less, as the likelier event is the easier one.
+_SHARES = 0.86, 0.5
+# Where what is known needs no surrogate, failure may have nearly all of the surrogate's tolerance.
+_NEARLY_ALL = 0.96
 
 
 class Part(NamedTuple):
     """The place of one event's probability in an answer."""
 
+    sampling: float = 1.0
+    """Its share of the sampling error that the answer is allowed."""
     share: float = 1.0
-    """Of the error that the answer is allowed."""
+    """Its share of the surrogate's tolerance."""
     divisor: float = 1.0
     """The answer is the probability over this."""
 
@@ -40,9 +44,10 @@ def probability(problem: Problem, of_event: Callable[[Problem, Part], Estimate])
     """pf of the problem. `of_event` gives the probability that a problem's margin is negative."""
     if not (condition := problem.evidence):
         return of_event(problem, WHOLE)
-    own, other = _SHARES if condition.calls else _SHARES_WITHOUT_SOLVER
-    evidence = of_event(condition, Part(other))
-    found = of_event(problem, Part(own, evidence.pf or 1.0))
+    own, other = _SHARES
+    evidence = of_event(condition, Part(other, other))
+    share = own if condition.calls else _NEARLY_ALL
+    found = of_event(problem, Part(own, share, evidence.pf or 1.0))
     found = replace(found, doubted=found.doubted or evidence.doubted)
     found = found.checked(*(each for each in evidence.checks if each.name != FAILURE_FOUND))
     if found.pf is not None and evidence.pf and not evidence.is_bound:

@@ -117,10 +117,12 @@ class Lives(Space):
     def first(self) -> "LifeProposal":
         return self._of(Space(len(self.free)).first(), np.empty((0, self._count)))
 
-    def fitted(self, u: Array, weights: Array, generator: np.random.Generator) -> "LifeProposal":
+    def fitted(
+        self, u: Array, weights: Array, generator: np.random.Generator, most: int = _MOST_CENTRES
+    ) -> "LifeProposal":
         if not self.free:
             return self.first()
-        mixture, members = clustered(u[:, self.free], weights, generator, _MOST_CENTRES)
+        mixture, members = clustered(u[:, self.free], weights, generator, most)
         if not self.coming:
             return self._of(mixture, np.empty((0, 1)))
         at = (ndtr(u[:, self.time]) * self.last).astype(int) + 1 - self.coming.steps.start

@@ -179,6 +179,10 @@ class Variables:
             self.nominal[name] = float(definition.evaluate(spec.value, self.nominal))
             if not uncertain:
                 self.constants[name] = self.nominal[name]
+        elif isinstance(spec, tables.StepsTable) and uncertain:
+            raise InputError(
+                f"time.steps: only constants can be used here, and not '{uncertain[0]}'"
+            )
         elif definition.shares:
             self.nominal[name] = float(definition.marginal(self.nominal).at(0.0))
         elif isinstance(spec, tables.ShapedTable) and not (spec.membership and uncertain):
