@@ -7,6 +7,9 @@ from surrel.events.margin import Margin
 
 # About how many lives are drawn for each part of the curve, on a formula and on a surrogate.
 _LIVES = 2**16, 2**14
+# The steps that hold less than this share of a part's failures make the next part. That is at most
+# the second share as long, and the curve is not followed below the third share of pf.
+_EARLY, _SHORTER, _FAINTEST = 0.3, 0.75, 1e-6
 Row = tuple[int, float, float]
 
 
@@ -31,7 +34,9 @@ def over_time(margin: Margin, pf: float, seed: int) -> list[Row] | None:
         points, weights, first = proposal.followed(size, generator)
         weights = weights * (part(points[:, 0]) < 0)
         firsts[:count] = np.bincount(first, weights, count + 1)[:count]
-        count = count // 2 if weights.any() else 0
+        so_far = np.cumsum(firsts[:count])
+        early = min(np.count_nonzero(so_far < _EARLY * so_far[-1]), int(_SHORTER * count))
+        count = early if so_far[-1] > _FAINTEST * firsts.sum() else 0
     firsts *= pf / (firsts.sum() or 1.0)
     so_far = np.cumsum(firsts)
     hazards = np.minimum(firsts / np.maximum(1 - so_far + firsts, 1e-300), 1)
