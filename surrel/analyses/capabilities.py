@@ -129,8 +129,8 @@ def require_suited(
 ) -> None:  # fmt: skip
     """Raise `InputError`, with advice, unless the analysis can take the question's problem.
 
-    `is_bare` is true if the solver has no surrogate. A model is advised only if it `serves` the
-    study's target and limits.
+    `is_bare` is true if the solver has no surrogate. A model that `serves` the study's target
+    and limits is advised before one that does not.
     """
     present = {"optimisation": FEATURES["optimisation"].subject} if is_optimised else {}
     for key, feature in FEATURES.items():
@@ -146,8 +146,8 @@ def require_suited(
         ('surrogate.type: "none"', BARE_REFUSES if is_bare else {}, 'use type = "kriging"'),
         ('bound = "lower"', _LOWER_REFUSES if analysis.bound == "lower" else {}, "remove bound"),
     ]
-    others = [MODELS[name] for name in _ADVISED if serves(MODELS[name])]
-    advice = _other_model(analysis, [e for e in others if not obstacles(e.reason_against)])
+    suited = [MODELS[name] for name in _ADVISED if not obstacles(MODELS[name].reason_against)]
+    advice = _other_model(analysis, suited, serves)
     for key, why in obstacles(model.reason_against):
         faults.append(
             f"{model.name} cannot take {present[key]}: {why}; {advice or FEATURES[key].cure}"
@@ -162,8 +162,13 @@ def require_suited(
     model.check(question)
 
 
-def _other_model(analysis: Analysis, suited: list[Model]) -> str | None:
-    if not suited:
-        return None
-    unread = sorted(analysis.model_fields_set - {"model", *suited[0].keys})
-    return f'use model = "{suited[0].name}"' + f", and remove {' and '.join(unread)}" * bool(unread)
+def _other_model(analysis: Analysis, suited: list[Model], serves: Callable[[Model], bool]) -> str:
+    """The advice to use the best of these models, with all else that must then change."""
+    if not (model := max(suited, key=serves, default=None)):
+        return ""
+    unread = sorted(analysis.model_fields_set - {"model", *model.keys})
+    return (
+        f'use model = "{model.name}"'
+        + f", with the target and the limits as a {model.measure or 'pf'}" * (not serves(model))
+        + f", and remove {' and '.join(unread)}" * bool(unread)
+    )
