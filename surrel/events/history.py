@@ -35,7 +35,7 @@ def over_time(margin: Margin, pf: float, seed: int) -> list[Row] | None:
         weights = weights * (part(points[:, 0]) < 0)
         firsts[:count] = np.bincount(first, weights, count + 1)[:count]
         so_far = np.cumsum(firsts[:count])
-        early = min(np.count_nonzero(so_far < _EARLY * so_far[-1]), int(_SHORTER * count))
+        early = min(int(np.sum(so_far < _EARLY * so_far[-1])), int(_SHORTER * count))
         count = early if so_far[-1] > _FAINTEST * firsts.sum() else 0
     firsts *= pf / (firsts.sum() or 1.0)
     so_far = np.cumsum(firsts)
