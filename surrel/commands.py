@@ -12,7 +12,7 @@ from surrel.api.result import Result, save
 from surrel.campaign import Campaign, RunSettings, RunsNeeded, cache_export, cache_info
 from surrel.errors import InputError, SolverError
 from surrel.files.tables import csv_text, read_table
-from surrel.refinement.loop import first_design
+from surrel.refinement.scheduling import first_design
 from surrel.report.assessment import as_text, spreads
 from surrel.report.cases import shown_case
 from surrel.report.terminal import TerminalProgress

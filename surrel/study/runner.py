@@ -21,6 +21,7 @@ from surrel.progress import Progress
 from surrel.refinement.fitted import FittedRuns
 from surrel.refinement.loop import Found, PastStep, Refinement
 from surrel.refinement.oracle import BudgetSpent, Oracle, SolverResponses
+from surrel.refinement.scheduling import Scheduler
 from surrel.search.responses import Responses
 from surrel.study import results
 from surrel.study.answers import Case, Outcome, RunCounts
@@ -132,10 +133,8 @@ class _Runner:
         if not (varies := bool(where.varying.any())) or settings.is_none:
             return self._answer_directly(self.campaign, question, purpose, varies), ()
         focus = problem.fixing(plan.cases[0]) if problem is plan.problem else None
-        refinement = Refinement(
-            question, self.campaign, where, problem.outputs, settings, plan.spec.seed, purpose,
-            focus, self.progress,
-        )  # fmt: skip
+        runs = Scheduler(self.campaign, where, problem.outputs, settings, plan.spec.seed, purpose)
+        refinement = Refinement(question, runs, focus, self.progress)
         answer, self.fitted = refinement.answer()
         data, idle = self.fitted.data, results.idle_outputs(self.fitted)
         self.history = partial(refinement.replay, data)
