@@ -11,6 +11,7 @@ from surrel.solvers.calculix.deck import Card, Deck
 from surrel.solvers.calculix.edits import scaled
 from surrel.solvers.calculix.log import Log
 from surrel.solvers.calculix.mesh import Mesh
+from surrel.solvers.calculix.rigid import rigid_modes
 from tests.solvers.bar import (
     AREA,
     BAR,
@@ -154,3 +155,9 @@ def test_the_node_of_a_fluids_pressure_is_not_scaled():
 def test_a_networks_open_end_is_no_node_and_a_coupling_is_no_continuum():
     mesh = Mesh(Deck("*ELEMENT, TYPE=D\n1, 0, 1, 2\n*ELEMENT, TYPE=DCOUP3D\n2, 3\n"))
     assert (mesh.nodes(None), mesh.elements(None)) == ([1, 2, 3], [])
+
+
+def test_a_real_mode_below_a_second_gap_is_kept():
+    deck = Deck(block("C3D8") + MODES)
+    sizes = [3.3, 3.3, 3.7e3, 3.7e3, 4.9e5, 4.9e5, 1.4e6]
+    assert rigid_modes(sizes, deck, Mesh(deck), deck.steps[0]) == 2

@@ -55,7 +55,10 @@ def rigid_modes(sizes: Sequence[float], deck: Deck, mesh: Mesh, step: Step) -> i
         for count, gap in enumerate(gaps, 1)
         if gap < (_FREE_GAP if count <= free else round_off)
     ]
-    return max(counts, default=len(sizes) if free >= len(sizes) else 0)
+    if not counts:
+        return len(sizes) if free >= len(sizes) else 0
+    # With fewer rigid modes than expected, a second gap may lie above a real one.
+    return max(counts) if max(counts) >= free else min(counts, key=lambda count: gaps[count - 1])
 
 
 def free_motions(deck: Deck, mesh: Mesh, step: Step) -> int | None:
