@@ -44,7 +44,9 @@ class Queue:
 
     def __init__(self, settings: RunSettings, logs: Path, progress: Progress) -> None:
         from dask_jobqueue import PBSCluster, SLURMCluster
-        from distributed import LocalCluster, Security
+        from distributed import LocalCluster
+
+        from surrel.campaign.tls import SchedulerSecurity
 
         self._key = "slurm" if settings.slurm else "pbs"
         self._kind = (SLURMCluster if settings.slurm else PBSCluster).job_cls
@@ -57,7 +59,7 @@ class Queue:
                 f"run.{self._key}: {program} was not found; run surrel on a login node"
             )
         queue = settings.slurm or settings.pbs or QueueSettings()
-        self.security = Security.temporary() if settings.tls is not False else None
+        self.security = SchedulerSecurity.temporary() if settings.tls is not False else None
         logs.mkdir(parents=True, exist_ok=True)
         try:
             self._options = _job_options(settings, queue, logs, self.security)
