@@ -6,7 +6,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from surrel.report.plots import boundary, comparison, design, inputs, life, membership, surrogate
+from surrel.report.plots import (
+    boundary,
+    comparison,
+    design,
+    inputs,
+    life,
+    membership,
+    surrogate,
+    tests,
+)
 from surrel.report.plots.canvas import Plot, styled
 from surrel.study.runner import Findings
 
@@ -22,5 +31,5 @@ def plots(findings: Findings) -> list[Plot]:
 
 
 def _drawn(findings: Findings) -> Iterator[Plot]:
-    for topic in (design, life, boundary, inputs, surrogate, comparison, membership):
+    for topic in (design, life, boundary, inputs, tests, surrogate, comparison, membership):
         yield from topic.plots(findings)

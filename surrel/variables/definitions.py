@@ -20,6 +20,7 @@ from surrel.schema import located
 from surrel.variables import fuzzy, laws, marginals, tables
 from surrel.variables.fuzzy import Fuzzy, Imprecise
 from surrel.variables.marginals import Marginal
+from surrel.variables.predictive import predictive
 
 Values = Mapping[str, Numeric]
 _MOMENT_KEYS = ("mean", "std", "cov", "lower", "upper")
@@ -194,7 +195,7 @@ class Definition:
         spec = self.spec
         assert isinstance(spec, tables.ShapedTable)
         with np.errstate(all="ignore"):
-            marginal = self._one_draw(values, check)
+            marginal = self.one_draw(values, check)
             if spec.truncate and marginal.discrete:
                 raise InputError(
                     'truncate: for a discrete variable, list the values with "discrete"'
@@ -211,7 +212,15 @@ class Definition:
                 _check_spread(marginal, bool(spec.truncate))
         return marginal
 
-    def _one_draw(self, values: Values, check: bool) -> Marginal:
+    def tests(self, values: Values) -> list[Any]:
+        """The test results that a random variable is fitted to; none for any other variable."""
+        data = self.spec.data if isinstance(self.spec, tables.RandomTable) else None
+        if isinstance(data, str):
+            return [*self._tables[data][0][:, 0]]
+        return list(self.evaluate(data or [], values))
+
+    def one_draw(self, values: Values, check: bool = False) -> Marginal:
+        """The distribution before it is truncated, and before an extreme is taken."""
         spec = self.spec
         if isinstance(spec, tables.ScipyTable):
             given = {key: self.evaluate(p, values) for key, p in spec.parameters.items()}
@@ -230,12 +239,10 @@ class Definition:
                 self.evaluate(spec.values, values), self.evaluate(weights, values), check
             )
         assert isinstance(spec, tables.RandomTable)
-        if isinstance(spec.data, str):
-            return laws.predictive(spec.random, [*self._tables[spec.data][0][:, 0]], check)
-        if spec.data is not None:
-            return laws.predictive(spec.random, self.evaluate(spec.data, values), check)
         written = {key: getattr(spec, key) for key in _MOMENT_KEYS}
         given = {k: self.evaluate(p, values) for k, p in written.items() if p is not None}
+        if spec.data is not None:
+            return predictive(spec.random, self.tests(values), given, check)
         if spec.fractile or spec.median is not None:
             p, value = self.evaluate(spec.fractile or [0.5, spec.median], values)
             return laws.by_fractile(spec.random, given, p, value, check)

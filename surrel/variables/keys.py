@@ -64,7 +64,7 @@ class MomentKeys(PlaceKeys):
     cov: Parameter | None = field(default=None, kw_only=True)
     """Instead of `std`: the coefficient of variation, std / |mean|."""
     data: Numbers | File | None = field(default=None, kw_only=True)
-    """Instead of all other parameters: test results, or a file of them."""
+    """Instead of `mean`: test results, or a file of them. `std` or `cov` is then optional."""
 
 
 @dataclass(frozen=True)

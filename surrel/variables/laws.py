@@ -1,4 +1,4 @@
-"""Distributions as codes and tests give them: by a fractile, from data, extreme or discrete."""
+"""Distributions as codes and tests give them: by a fractile, extreme or discrete."""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -71,31 +71,6 @@ def _solved(rising: Callable[[Any], Any], value: Numeric, low: Any, high: Any) -
         above = rising(middle) > value
         low, high = np.where(above, low, middle), np.where(above, middle, high)
     return low
-
-
-def predictive(name: str, data: Sequence[Numeric], check: bool) -> Marginal:
-    """A further test's result, by Student's t (EN 1990, annex D)."""
-    count, values = len(data), np.array(np.broadcast_arrays(*data))
-    if count < 3:
-        raise InputError(
-            f"data: a spread takes at least 3 tests, not {count}; or give mean and cov"
-        )
-    if check and name == "lognormal" and np.any(values <= 0):
-        raise InputError('data: a lognormal variable is positive; mend the value, or use "normal"')
-    if check and np.any(np.ptp(values, axis=0) == 0):
-        raise InputError("data: all the tests are equal, so they give no spread; give mean and cov")
-    values = np.log(values) if name == "lognormal" else values
-    scale = values.std(axis=0, ddof=1) * np.sqrt(1 + 1 / count)
-    mean, t = values.mean(axis=0), marginals.student(count - 1)
-    if name == "normal":
-        return Marginal(
-            lambda z: mean + scale * t.at(z), lambda x: t.score((x - mean) / scale), True
-        )
-    return Marginal(
-        lambda z: np.exp(np.clip(mean + scale * t.at(z), -100, 100)),
-        lambda x: t.score((np.log(np.maximum(x, 1e-300)) - mean) / scale),
-        by_median=True,
-    )
 
 
 def extreme(one: Marginal, count: Numeric, sign: int) -> Marginal:

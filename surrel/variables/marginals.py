@@ -72,11 +72,11 @@ def gumbel(mean: Any, std: Any) -> Marginal:
 
 
 def weibull(mean: Any, std: Any) -> Marginal:
-    power = _weibull_power(std / mean)
+    power = weibull_power(std / mean)
     return _stretched_exponential(mean / np.exp(gammaln(1 + power)), power)
 
 
-def _weibull_power(cov: Any) -> Array:
+def weibull_power(cov: Any) -> Array:
     """The reciprocal shape with this coefficient of variation, by a contracting iteration."""
     power = np.asarray(cov, dtype=float)
     for _ in range(30):

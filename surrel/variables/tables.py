@@ -13,7 +13,7 @@ from pydantic import ConfigDict, Field, GetJsonSchemaHandler, field_validator, m
 from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.schema import Table, attribute_docs, fold
-from surrel.variables import keys
+from surrel.variables import keys, predictive
 from surrel.variables.keys import Pair, Parameter
 
 MAX_STEPS = 1000
@@ -145,9 +145,9 @@ class RandomTable(ShapedTable, keys.MomentKeys):
         place = next((k for k in ("fractile", "median") if getattr(self, k) is not None), "mean")
         needed = tuple(place if key == "mean" else key for key in needed)
         if self.data is not None:
-            if self.random not in ("normal", "lognormal"):
-                raise ValueError("data: tests can give a normal or a lognormal variable; use one")
-            needed = ("data",)
+            if self.random not in predictive.LAWS:
+                raise ValueError(f"data: tests can give {', '.join(predictive.LAWS)}; use one")
+            needed = ("data", spread) if getattr(self, spread) is not None else ("data",)
         among = "mean", "fractile", "median", "std", "cov", "lower", "upper", "data"
         self._takes(self.random, needed, among)
         return self
