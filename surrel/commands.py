@@ -14,7 +14,7 @@ from surrel.errors import InputError, SolverError
 from surrel.files.tables import csv_text, read_table
 from surrel.refinement.scheduling import first_design
 from surrel.report.assessment import as_text, spreads
-from surrel.report.cases import shown_case
+from surrel.report.cases import governing, shown_case, shown_values
 from surrel.report.terminal import TerminalProgress
 from surrel.schema import located
 from surrel.study.answers import FORMAT, waiting
@@ -120,19 +120,22 @@ def check(study: Path, settings: Sequence[str], vary: bool, at: str) -> int:
                 name: float(mode(values)) for name, mode in plan.problem.failure.modes.items()
             }
             click.echo(f"At the {place}: {_listed(margins)} (failure is below 0)")
+            if any(each.values for each in plan.limit_states.values()):
+                click.echo("These are all at one point, whatever a limit state has in its set.")
     return 0
 
 
 def _design_point(plan: Plan, progress: TerminalProgress) -> dict[str, float]:
     """Of the analysis that decides, in the least safe case, with that case's constants."""
-    case = shown_case(run_study(plan, progress).result)
+    findings = governing(run_study(plan, progress))
+    case, plan = shown_case(findings.result), findings.plan
     names = [plan.target.name] if plan.target else list(case.analyses)
     if not (point := next(filter(None, (case.analyses[n].design_point for n in names)), None)):
         raise InputError(
             "--at: the study has no design point, as no failure was found or its model has none; "
             "leave it out"
         )
-    return plan.variables.fixing(case.values).nominal | point
+    return plan.variables.fixing(shown_values(findings)).nominal | point
 
 
 def _listed(values: dict[str, float]) -> str:

@@ -10,7 +10,15 @@ from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.files.writing import replace_files
 from surrel.report.summary import all_warnings, summary
-from surrel.study.answers import Case, Constant, Optimum, RunCounts, SurrogateFit, to_json
+from surrel.study.answers import (
+    Case,
+    Constant,
+    LimitStateAnswer,
+    Optimum,
+    RunCounts,
+    SurrogateFit,
+    to_json,
+)
 from surrel.study.runner import Findings
 from surrel.surrogates.surrogate import Surrogate
 
@@ -66,6 +74,16 @@ class Result(Mapping[str, Any]):
         return _Named(self._outcome.analyses)
 
     @property
+    def limit_states(self) -> Mapping[str, LimitStateAnswer]:
+        """The analyses and the verdict of each named limit state."""
+        return _Named(self._outcome.limit_states or {})
+
+    @property
+    def governs(self) -> str | None:
+        """The named limit state with the worst verdict and, among those, the least room in β."""
+        return self._outcome.governs
+
+    @property
     def pf(self) -> float | None:
         """That of the first analysis that has one; None if its search failed."""
         return self._first().pf
@@ -82,6 +100,8 @@ class Result(Mapping[str, Any]):
         return self._first().beta
 
     def _first(self) -> Answer:
+        for name in list(self.limit_states)[:1]:
+            raise InputError(f"each limit state has its own pf; use limit_states['{name}'].answer")
         for answer in self.analyses.values():
             if answer.pf_interval:
                 return answer

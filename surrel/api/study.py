@@ -58,6 +58,7 @@ class Study:
         observed: What is known of the structure as it stands, by name.
         time: The life over which it must not fail.
         target: What it must reach, for the verdict.
+        limit_states: Instead of `failure` and `target`: several, by name. They share the runs.
         report: The report's heading, and who signs it.
         title: For the report.
         seed: The same seed and cache give the same result.
@@ -84,6 +85,7 @@ class Study:
         observed: Mapping[str, tables.Observation | Written] | None = None,
         time: tables.Time | Written | None = None,
         target: tables.Target | Written | None = None,
+        limit_states: Mapping[str, tables.LimitState | Written] | None = None,
         report: tables.Report | Written | None = None,
         title: str | None = None,
         seed: int | None = None,

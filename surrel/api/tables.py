@@ -7,6 +7,7 @@ from surrel.events.life import TimeTable
 from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Public
+from surrel.study.limit_states import LimitStateTable
 from surrel.study.tables import CalibrateTable, OptimizeTable, ReportTable
 from surrel.study.target import TargetTable
 from surrel.variables.copulas import DependenceTable
@@ -19,6 +20,10 @@ class Analysis(Public, analysis.Analysis):
 
 class Failure(Public, FailureTable):
     """When the structure fails: one `g`, or a system of `modes`."""
+
+
+class LimitState(Public, LimitStateTable):
+    """One of several limit states: the keys of `Failure` and of `Target`, and `set`."""
 
 
 class FuzzyState(Public, StateTable):

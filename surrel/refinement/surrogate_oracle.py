@@ -66,7 +66,8 @@ class SurrogateOracle(Oracle):
         self.sets_tolerance = "tolerance" in settings.model_fields_set
         # How many needs end a quick pass.
         self.patience = 3
-        self._explored = 0.0
+        # How far the search for other failure regions has gone, for each limit state.
+        self._explored: dict[int, float] = {}
 
     def responses(self, side: float = MEAN) -> Responses:
         return Predicted(self.fitted, side) if side else self._responses
@@ -107,10 +108,10 @@ class SurrogateOracle(Oracle):
         return (Check(check.name, False, detail),)
 
     def _probes(self, problem: Problem, domain: Domain, reach: float) -> Array:
-        """None, if another probability of this pass has looked as far."""
-        if reach <= self._explored or not problem.plain.calls:
+        """None, if another probability of this limit state has looked as far in this pass."""
+        if reach <= self._explored.get(id(problem.failure), 0) or not problem.plain.calls:
             return self.fitted.data.inputs[:0]
-        self._explored = reach
+        self._explored = self._explored | {id(problem.failure): reach}
         return Exploration(problem, domain, self.fitted, reach).probes()
 
     def _listed(self, problem: Problem, like: Callable[[], Array], harmless: float) -> Checks:

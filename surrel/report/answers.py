@@ -10,7 +10,7 @@ from surrel.analyses.answers import Answer, Checked
 from surrel.analyses.gate import MEETS, MISSES
 from surrel.analyses.probability import ProbabilityModel
 from surrel.refinement.oracle import Oracle
-from surrel.report.cases import at_shown_case, deciding, shown_case
+from surrel.report.cases import at_shown_case, deciding, governing, least_safe, shown_case
 from surrel.report.summary import all_warnings
 from surrel.study.answers import Optimum, Outcome
 from surrel.study.plan import Plan
@@ -36,6 +36,8 @@ class Block(NamedTuple):
 
 def verdict(findings: Findings) -> Banner | None:
     """Whether the target is met. Only this has a colour."""
+    if findings.result.cases[0].limit_states:
+        return _joint_verdict(findings)
     result, target = findings.result, findings.plan.target
     if not (target and (answer := deciding(findings)[1])):
         return None
@@ -51,6 +53,16 @@ def verdict(findings: Findings) -> Banner | None:
     if answer.converged and target.analysis.estimator.approximation:
         why = "leaves out the method's own error, which could turn the verdict."
     return Banner("caution", f"Undecided{among}", f"{found} {why}")
+
+
+def _joint_verdict(findings: Findings) -> Banner | None:
+    """That of the limit state that governs, which has the worst."""
+    if not (own := verdict(governing(findings))):
+        return None
+    targets = sum(bool(each.target) for each in findings.plan.limit_states.values())
+    title = own.title.replace("the target", "every target" if own.tone == "good" else "a target")
+    text = f"“{least_safe(findings.result).governs}” governs. {own.text}"
+    return Banner(own.tone, title if targets > 1 else own.title, text)
 
 
 def convergence(result: Outcome) -> Banner:
@@ -71,12 +83,13 @@ def convergence(result: Outcome) -> Banner:
         hits = sum(not case.converged for case in cases)
         text = "The marked figures did not reach the accuracy asked for; do not rely on them."
         return Banner("doubt", f"Not converged{among(hits)}", f"{text} {warned}")
-    if any(each.pf_is_bound for case in cases for each in case.analyses.values()):
+    if any(each.pf_is_bound for case in cases for each in case.answers.values()):
         text = "No failure was found, so pf is known only to lie below the figure given."
         return Banner("plain", "Converged, with only a bound on pf", sentences(text, warned))
     text = "The computation reached the accuracy asked for."
     if result.verdict is None:
-        text += " That says nothing about safety; for a verdict, add [target]."
+        text += " That says nothing about safety; for a verdict, add "
+        text += "beta to a limit state." if cases[0].limit_states else "[target]."
     return Banner("plain", "Converged", sentences(text, warned))
 
 
@@ -94,7 +107,11 @@ def answers(findings: Findings) -> Iterator[Block]:
         )
     if case.optimum:
         yield _design(case.optimum, plan)
-    for name, answer in case.analyses.items():
+    yield from analyses(findings)
+
+
+def analyses(findings: Findings) -> Iterator[Block]:
+    for name, answer in shown_case(findings.result).analyses.items():
         found = answer.figure().value is not None
         yield Block(
             f"{name} ({answer.model}, {answer.method})",
@@ -135,7 +152,8 @@ def _design(optimum: Optimum, plan: Plan) -> Block:
     return Block(
         "best design" if feasible else "nearest design",
         assignments(optimum.values),
-        [f"objective = {number(optimum.objective, 6)}"],
+        [f"objective = {number(optimum.objective, 6)}"]
+        + [f"“{optimum.governs}” governs"] * bool(optimum.governs and len(optimum.limits) > 1),
         f"The design found with the {goal}{meets} every limit."
         if feasible
         else "This design breaks a limit. It comes nearest to meeting them within the bounds.",

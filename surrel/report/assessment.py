@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from surrel.expressions.vectors import vector_of
-from surrel.report.cases import at_shown_case, deciding, shown_case
+from surrel.report.cases import at_shown_case, deciding, shown_case, shown_values
+from surrel.report.overview import aligned
 from surrel.report.tables import Table, without_empty_columns
 from surrel.study.answers import Outcome
 from surrel.study.runner import Findings
@@ -40,9 +41,7 @@ def spreads(variables: Variables) -> Table:
 
 
 def as_text(table: Table) -> str:
-    rows = [table.head, *table.rows] if table.rows else []
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "".join("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in rows)
+    return "".join(f"{line}\n" for line in aligned([table.head, *table.rows]) if table.rows)
 
 
 def heading(findings: Findings) -> list[tuple[str, str]]:
@@ -52,7 +51,7 @@ def heading(findings: Findings) -> list[tuple[str, str]]:
 
 def at_the_means(findings: Findings) -> Iterator[tuple[str, str]]:
     """Each output and each mode, with every input at its centre."""
-    if not (shown := at_shown_case(findings)):
+    if findings.result.cases[0].limit_states or not (shown := at_shown_case(findings)):
         return
     problem, responses = shown
     values = dict(problem.variables.nominal)
@@ -69,7 +68,7 @@ def design_point(findings: Findings) -> tuple[Table, str]:
     name, answer = deciding(findings)
     if not (answer and answer.design_point):
         return Table([], []), ""
-    variables, point = findings.plan.variables.fixing(case.values), answer.design_point
+    variables, point = findings.plan.variables.fixing(shown_values(findings)), answer.design_point
     rows, factors = [], answer.partial_factors or {}
     for each, definition in variables.definitions.items():
         if each in point and each == vector_of(each):

@@ -1,7 +1,8 @@
 """The case of a result that the report's opening and its plots show."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 from surrel.analyses.answers import Answer
 from surrel.events.problem import Problem
@@ -9,7 +10,10 @@ from surrel.refinement.responses import Predicted
 from surrel.search.responses import Responses
 from surrel.study.answers import Case, Optimum, Outcome
 from surrel.study.runner import Findings
+from surrel.study.target import worst
 from surrel.words import assignments
+
+AnyCase = TypeVar("AnyCase", bound=Case)
 
 
 class Shown(NamedTuple):
@@ -22,9 +26,39 @@ class Shown(NamedTuple):
     note: str
 
 
+def least_safe(result: Outcome) -> Case:
+    """In a sweep: of the cases with the worst verdict, that with the greatest figure."""
+    return max(result.cases, key=lambda each: (each.verdict == result.verdict, _danger(each)))
+
+
+def by_limit_state(findings: Findings) -> dict[str, Findings]:
+    """For each named limit state, the findings as if it were the study's only one."""
+    return {name: _only(findings, name) for name in findings.plan.spec.limit_states}
+
+
+def governing(findings: Findings) -> Findings:
+    """Those of the limit state that governs or, without any target, of the first."""
+    names = list(findings.plan.spec.limit_states)
+    return _only(findings, least_safe(findings.result).governs or names[0]) if names else findings
+
+
+def _only(findings: Findings, name: str) -> Findings:
+    def narrowed(case: AnyCase) -> AnyCase:
+        if not case.limit_states:
+            return case
+        own = case.limit_states[name]
+        return replace(case, analyses=own.analyses, verdict=own.verdict, limit_states=None)
+
+    result = narrowed(findings.result)
+    if result.sweep:
+        cases = [narrowed(each) for each in result.sweep]
+        result = replace(result, sweep=cases, verdict=worst(each.verdict for each in cases))
+    return replace(findings, plan=findings.plan.only(name), result=result)
+
+
 def shown_case(result: Outcome) -> Shown:
     """The optimum or, in a sweep, the case that the first analysis finds least safe."""
-    case = max(result.cases, key=lambda each: (each.verdict == result.verdict, _danger(each)))
+    case = least_safe(result)
     values = case.constants_set
     which = "the least safe case of the sweep" if result.sweep else "the design found"
     note = f"For {which}: {assignments(values)}." if values else ""
@@ -38,6 +72,12 @@ def deciding(findings: Findings) -> tuple[str, Answer | None]:
     return name, analyses.get(name)
 
 
+def shown_values(findings: Findings) -> dict[str, float]:
+    """The constants of the shown case, with those that its one limit state sets."""
+    states = list(findings.plan.limit_states.values())
+    return shown_case(findings.result).values | (states[0].values if len(states) == 1 else {})
+
+
 def at_shown_case(findings: Findings) -> tuple[Problem, Responses] | None:
     """What can be computed again without a solver run, if anything can."""
     problem, fitted, calibration = findings.plan.problem, findings.fitted, findings.plan.calibration
@@ -47,8 +87,11 @@ def at_shown_case(findings: Findings) -> tuple[Problem, Responses] | None:
     if problem is None or (problem.outputs and fitted is None):
         return None
     responses = Predicted(fitted) if fitted and problem.outputs else Responses()
-    return problem.fixing(shown_case(findings.result).values), responses
+    return problem.fixing(shown_values(findings)), responses
 
 
 def _danger(case: Case) -> float:
-    return next((each.figure().value or 0.0 for each in case.analyses.values()), 0.0)
+    if case.limit_states and case.governs:
+        own = case.limit_states[case.governs]
+        return (own.answer.figure().value or 0.0) / (own.cap or 1.0)
+    return next((each.figure().value or 0.0 for each in case.answers.values()), 0.0)

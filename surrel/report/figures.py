@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
+from surrel.report.cases import by_limit_state
 from surrel.report.plots import (
     boundary,
     comparison,
@@ -31,5 +32,11 @@ def plots(findings: Findings) -> list[Plot]:
 
 
 def _drawn(findings: Findings) -> Iterator[Plot]:
-    for topic in (design, life, boundary, inputs, tests, surrogate, comparison, membership):
+    yield from design.of_designs(findings)
+    for name, own in (by_limit_state(findings) or {"": findings}).items():
+        for topic in (design, life, boundary, comparison, membership):
+            for plot in topic.plots(own):
+                plot.figure.set_label(plot.name + f":{name}" * bool(name))
+                yield plot._replace(limit_state=name)
+    for topic in (inputs, tests, surrogate):
         yield from topic.plots(findings)

@@ -6,8 +6,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from surrel.report import assessment, tables
-from surrel.report.answers import answers, convergence, verdict
-from surrel.report.cases import shown_case
+from surrel.report.answers import analyses, answers, convergence, verdict
+from surrel.report.cases import by_limit_state, shown_case
 from surrel.report.summary import all_warnings
 from surrel.study.runner import Findings
 
@@ -24,16 +24,16 @@ def page(findings: Findings) -> str:
         plots=plots(findings),
         inputs=tables.inputs(findings),
         question=list(tables.question(findings.plan)),
-        checks=tables.checks(result),
-        errors=assessment.error_budget(result),
-        modes=tables.modes(result),
+        own=_own(findings, True),
+        states={
+            name: _own(each, False)
+            | {"asked": list(tables.limit_state(each.plan)), "verdict": verdict(each)}
+            | {"answers": list(analyses(each))}
+            for name, each in by_limit_state(findings).items()
+        },
         heading=assessment.heading(findings),
         signers=findings.plan.spec.report,
         spreads=assessment.spreads(findings.plan.variables.fixing(shown_case(result).values)),
-        at_the_means=list(assessment.at_the_means(findings)),
-        design_point=assessment.design_point(findings),
-        posterior=assessment.posterior(result),
-        over_time=assessment.over_time(findings),
         files=assessment.files(findings),
         runs=assessment.runs(findings),
         source=findings.plan.source,
@@ -41,6 +41,20 @@ def page(findings: Findings) -> str:
         failed_runs=tables.failed_runs(findings),
         record=list(tables.record(findings)),
     )
+
+
+def _own(findings: Findings, of_study: bool) -> dict[str, Any]:
+    """The tables that each named limit state has for itself."""
+    result = findings.result
+    return {
+        "checks": tables.checks(result, of_study),
+        "errors": assessment.error_budget(result),
+        "modes": tables.modes(result),
+        "at_the_means": list(assessment.at_the_means(findings)),
+        "design_point": assessment.design_point(findings),
+        "posterior": assessment.posterior(result),
+        "over_time": assessment.over_time(findings),
+    }
 
 
 def fragment(findings: Findings) -> str:
@@ -57,6 +71,7 @@ def _render(template: str, findings: Findings, **parts: Any) -> str:
         "answers": list(answers(findings)),
         "warnings": all_warnings(result),
         "case": shown_case(result).note if result.sweep else "",
+        "limit_states": tables.limit_states(result),
         "sweep": tables.sweep(result),
         "limits": tables.limits(findings),
     }

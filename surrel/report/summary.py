@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from surrel.analyses.answers import Answer, Mode
+from surrel.report.overview import aligned, overview
 from surrel.study.answers import Case, Outcome
 from surrel.words import assignments, number
 
@@ -23,20 +24,24 @@ def summary(result: Outcome) -> str:
         ]
         lines += ["  For [variables]:", f"  {constant.variable}"]
     for case in result.sweep or ():
-        answers = "; ".join(f"{name}: {one_line(each)}" for name, each in case.analyses.items())
+        answers = "; ".join(f"{name}: {one_line(each)}" for name, each in case.answers.items())
         best = f"best {assignments(case.optimum.values)}; " if case.optimum else ""
-        flag = f"; {case.verdict}" * bool(case.verdict) + "  NOT CONVERGED" * (not case.converged)
+        flag = f"; {case.verdict}" * bool(case.verdict)
+        flag += f"; {case.governs} governs" * bool(case.governs)
+        flag += "  NOT CONVERGED" * (not case.converged)
         lines.append(f"{assignments(case.values or {})}:  {best}{answers}{flag}")
     if optimum := result.optimum:
         label = "Optimum" if optimum.feasible else "Optimum, NOT SHOWN TO BE SAFE"
         label = "INFEASIBLE; the nearest design" if optimum.is_infeasible else label
         lines.append(
             f"{label}: {assignments(optimum.values)}, objective {number(optimum.objective, 6)}"
+            + f"; {optimum.governs} governs" * bool(optimum.governs and len(optimum.limits) > 1)
         )
-    for name, answer in result.analyses.items():
+    for name, answer in result.answers.items():
         state = "converged" if answer.converged else "NOT CONVERGED"
         lines.append(f"{name} ({answer.model}, {answer.method}): {state}")
         lines += [f"  {line}" for line in (one_line(answer), *answer.details(), *_drivers(answer))]
+    lines += aligned(overview(result))
     wrapper = textwrap.TextWrapper(
         100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
     )
@@ -60,9 +65,9 @@ def all_warnings(result: Outcome) -> list[str]:
 
 def _case_warnings(case: Case, known: list[str]) -> list[str]:
     warnings = case.optimum.warnings if case.optimum else []
-    for name, answer in case.analyses.items():
+    for name, answer in case.answers.items():
         own = [each for each in answer.warnings if each not in known]
-        warnings += [f"{name}: {each}" if len(case.analyses) > 1 else each for each in own]
+        warnings += [f"{name}: {each}" if len(case.answers) > 1 else each for each in own]
     return warnings
 
 

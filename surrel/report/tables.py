@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surrel.analyses.gate import MEETS
 from surrel.expressions.vectors import vector_of
-from surrel.report.cases import shown_case
+from surrel.report.cases import least_safe, shown_case
+from surrel.report.overview import overview
 from surrel.report.summary import one_line
 from surrel.study.answers import Case, Outcome
 from surrel.study.plan import Plan
@@ -106,18 +108,36 @@ def without_empty_columns(head: list[str], rows: list[list[str]]) -> Table:
     return Table([head[j] for j in kept], [[row[j] for j in kept] for row in rows])
 
 
+def limit_state(plan: Plan) -> Iterator[tuple[str, str]]:
+    """What the plan's one limit state asks."""
+    (own,) = plan.limit_states.values()
+    for name, mode in own.failure.modes.items():
+        yield f"Mode {name}" if own.spec.modes else "Limit state", f"g = {mode.text}"
+    if own.spec.modes:
+        yield "System", _written(own.spec.system or "series")
+    states = own.spec.state if isinstance(own.spec.state, dict) else {"": own.spec.state}
+    for name, state in states.items():
+        text = state and f"fuzzy: {_written(dict(state))}".replace("fuzzy = ", "")
+        yield f"Failure of {name}" if name else "Failure", text or "g < 0"
+    if own.values:
+        yield "With", assignments(own.values)
+    if own.target:
+        yield "Target", f"{own.target}, by the analysis “{own.target.name}”"
+
+
+def limit_states(result: Outcome) -> Table:
+    case = least_safe(result)
+    head, *rows = overview(case) or [[]]
+    states = (case.limit_states or {}).values()
+    unsafe = (s.verdict not in (MEETS, None) or s.status != "converged" for s in states)
+    return Table(head, rows, [index for index, each in enumerate(unsafe) if each])
+
+
 def question(plan: Plan) -> Iterator[tuple[str, str]]:
     """What the study asks, besides its variables."""
     spec = plan.spec
-    if failure := spec.failure:
-        for name, mode in plan.failure.modes.items() if plan.failure else ():
-            yield f"Mode {name}" if failure.modes else "Limit state", f"g = {mode.text}"
-        if failure.modes:
-            yield "System", _written(failure.system or "series")
-        states = failure.state if isinstance(failure.state, dict) else {"": failure.state}
-        for name, state in states.items():
-            text = state and f"fuzzy: {_written(dict(state))}".replace("fuzzy = ", "")
-            yield f"Failure of {name}" if name else "Failure", text or "g < 0"
+    if spec.failure:
+        yield from limit_state(plan)
     if spec.correlation:
         yield (
             "Correlation",
@@ -138,8 +158,6 @@ def question(plan: Plan) -> Iterator[tuple[str, str]]:
             "Period",
             f"failure at any of {count}" + f", having lasted {survived}" * bool(survived),
         )
-    if plan.target:
-        yield "Target", f"{plan.target}, by the analysis “{plan.target.name}”"
     if goal := spec.optimize:
         yield "Minimise" if goal.minimize else "Maximise", goal.minimize or goal.maximize or ""
     if fit := spec.calibrate:
@@ -153,7 +171,7 @@ def sweep(result: Outcome) -> Table:
     head = [
         *(cases[0].values or ()),
         *design,
-        *cases[0].analyses,
+        *cases[0].answers,
         *["Verdict"] * bool(result.verdict),
         "Status",
     ]
@@ -165,7 +183,7 @@ def _sweep_cells(case: Case) -> Iterator[str]:
     yield from (number(value, 6) for value in (case.values or {}).values())
     if optimum := case.optimum:
         yield from (assignments(optimum.values), number(optimum.objective, 6))
-    yield from map(one_line, case.analyses.values())
+    yield from map(one_line, case.answers.values())
     yield from filter(None, [case.verdict])
     yield "infeasible" if optimum and optimum.is_infeasible else case.status.replace("-", " ")
 
@@ -205,10 +223,10 @@ def modes(result: Outcome) -> Table:
     return without_empty_columns(head, rows)
 
 
-def checks(result: Outcome) -> Table:
-    """Every check behind the status of the case that is shown."""
+def checks(result: Outcome, of_study: bool = True) -> Table:
+    """Every check behind the status of the case that is shown; or those of its analyses alone."""
     case = shown_case(result)
-    parts = [("calibration", result.calibration), ("design", case.optimum)]
+    parts = [("calibration", result.calibration), ("design", case.optimum)] * of_study
     rows = [
         [name, check.name, "passed" if check.passed else "FAILED", check.detail]
         for name, part in [*parts, *case.analyses.items()]

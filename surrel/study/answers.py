@@ -31,6 +31,35 @@ class ConstraintMet:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LimitStateAnswer:
+    """The answers for one named limit state."""
+
+    DERIVED: ClassVar[tuple[str, ...]] = ("status",)
+
+    analyses: dict[str, Answer]
+    verdict: Verdict | None = None
+    """With a target: "meets", "misses" or "undecided"."""
+    target: str | None = None
+    """In words."""
+    cap: float | None = None
+    """The most pf, hazard or possibility that the target allows."""
+    decided_by: str
+    """The name of the target's analysis, or else of the first."""
+    set: dict[str, float]
+    """The constants that it has its own values for."""
+
+    @property
+    def answer(self) -> Answer:
+        """That of the analysis that decides."""
+        return self.analyses[self.decided_by]
+
+    @property
+    def status(self) -> Status:
+        """Either "converged" or "not-converged"."""
+        return status(all(each.converged for each in self.analyses.values()))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Optimum(Checked):
     """The best design that was found."""
 
@@ -42,6 +71,8 @@ class Optimum(Checked):
     limits: dict[str, LimitMet]
     constraints: dict[str, ConstraintMet]
     analyses: dict[str, Answer]
+    governs: str | None = None
+    """The name of the limit, or the limit state, that binds; None if none does."""
 
     @property
     def is_infeasible(self) -> bool:
@@ -62,12 +93,25 @@ class Case:
     optimum: Optimum | None = None
     verdict: Verdict | None = None
     """With a target: "meets", "misses" or "undecided". That of a sweep is its worst."""
+    limit_states: dict[str, LimitStateAnswer] | None = None
+    """By name, where the study names them. They then hold the analyses."""
+    governs: str | None = None
+    """The limit state with the worst verdict and, among those, the least room in β."""
+
+    @property
+    def answers(self) -> dict[str, Answer]:
+        """Every analysis of every limit state, under a label that tells it from the others."""
+        return self.analyses | {
+            f"{state}, {name}" if len(each.analyses) > 1 else state: answer
+            for state, each in (self.limit_states or {}).items()
+            for name, answer in each.analyses.items()
+        }
 
     @property
     def converged(self) -> bool:
         """Whether the optimum, or else every analysis, has converged."""
         return all(
-            each.converged for each in ([self.optimum] if self.optimum else self.analyses.values())
+            each.converged for each in ([self.optimum] if self.optimum else self.answers.values())
         )
 
     @property
@@ -82,9 +126,14 @@ class Case:
 
     def changed(self, change: Callable[[Answer], Answer]) -> Self:
         """A copy with `change` applied to each analysis."""
-        analyses = {name: change(each) for name, each in self.analyses.items()}
+
+        def each_of(analyses: dict[str, Answer]) -> dict[str, Answer]:
+            return {name: change(each) for name, each in analyses.items()}
+
+        analyses, states = each_of(self.analyses), self.limit_states
         optimum = self.optimum and replace(self.optimum, analyses=analyses)
-        return replace(self, analyses=analyses, optimum=optimum)
+        states = states and {n: replace(s, analyses=each_of(s.analyses)) for n, s in states.items()}
+        return replace(self, analyses=analyses, optimum=optimum, limit_states=states)
 
 
 @dataclass(frozen=True)

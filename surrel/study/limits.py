@@ -10,9 +10,9 @@ from surrel.analyses.settings import Analysis
 from surrel.errors import InputError, suggest
 from surrel.estimators.approximations import AGREEMENT
 from surrel.estimators.event import SAMPLING
-from surrel.events.failure import Failure
 from surrel.events.problem import Problem
 from surrel.refinement.oracle import Oracle
+from surrel.study.limit_states import LimitState
 from surrel.study.target import Target
 
 # The samples behind a slack, in a quick pass and in a thorough one.
@@ -34,24 +34,27 @@ class Reached(NamedTuple):
 @dataclass(frozen=True)
 class Limit:
     name: str
+    state: LimitState
     analysis: Analysis
     mode: str | None
     cap: float
     by_verdict: bool = False
     """True if the whole interval must lie below the cap, and not only the figure."""
 
-    def _part(self, problem: Problem) -> Problem:
-        return problem.only(self.mode) if self.mode else problem
+    def part(self, problem: Problem) -> Problem:
+        """What it caps, at the constants of the study's `problem`."""
+        own = self.state.at(problem.variables.overrides) if self.state.label else problem
+        return own.only(self.mode) if self.mode else own
 
     def _question(self, problem: Problem, oracle: Oracle, seed: int) -> Question:
-        question = self.analysis.question(self._part(problem), oracle, seed)
+        question = self.analysis.question(self.part(problem), oracle, seed)
         return replace(question, floor=self.cap, brief=True)
 
     def slack(self, near: Problem, oracle: Oracle, side: int, cap: float, seed: int) -> Slack:
         """For designs around `near`, on this side of the surrogate's band."""
         question, size = self._question(near, oracle, seed), _SAMPLES[oracle.thorough]
         slack = self.analysis.definition.slack(question, oracle.responses(side), cap, size)
-        return lambda case: slack(self._part(case))
+        return lambda case: slack(self.part(case))
 
     def reached(self, problem: Problem, oracle: Oracle, seed: int) -> Reached:
         needs = len(oracle.needs)
@@ -66,17 +69,18 @@ class Limit:
         return Reached(value, steering, oracle.has_enough or len(oracle.needs) > needs, not faults)
 
 
-def limit_of(target: Target) -> Limit:
+def limit_of(state: LimitState, target: Target) -> Limit:
     """The limit that a design meets exactly if its verdict is that it meets the target."""
     if (model := target.analysis.definition).measure is None:
         raise InputError(f"{model.name} gives no single pf to design for; use another model")
-    return Limit("target", target.analysis, None, max(target.cap, _LEAST_CAP), by_verdict=True)
+    name, cap = state.name if state.label else "target", max(target.cap, _LEAST_CAP)
+    return Limit(name, state, target.analysis, None, cap, by_verdict=True)
 
 
 def read_limits(
     written: Mapping[str, float | dict[str, float]],
     analyses: Mapping[str, Analysis],
-    failure: Failure,
+    state: LimitState,
 ) -> list[Limit]:
     caps: dict[str, float] = {}
     for name, value in written.items():
@@ -86,7 +90,7 @@ def read_limits(
     for name in analyses:
         if len(analyses) == 1 and analyses[name].definition.measure == "pf":
             targets["pf"] = name, None
-        for mode in failure.modes:
+        for mode in state.failure.modes:
             targets[f"{name}.{mode}"] = name, mode
             if len(analyses) == 1:
                 targets[mode] = name, mode
@@ -103,5 +107,5 @@ def read_limits(
                 f"{name} = {cap:g} would allow failure as a rule. A limit is the most pf, or "
                 "possibility, and no reliability or β: for a reliability of 0.999, write 0.001"
             )
-        limits.append(Limit(name, analysis, targets[name][1], cap))
+        limits.append(Limit(name, state, analysis, targets[name][1], cap))
     return limits

@@ -1,28 +1,27 @@
 """The best design under limits on its failure (Wang and Li, section 4)."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.stats import qmc
 
-from surrel.analyses.answers import Answer
 from surrel.analyses.settings import Analysis
 from surrel.arrays import Array, Numeric
 from surrel.checks import Check, all_passed
 from surrel.errors import InputError
 from surrel.estimators.event import FAILURE_FOUND
-from surrel.events.failure import Failure
 from surrel.events.problem import Problem
 from surrel.expressions import Expression
 from surrel.expressions.vectors import scalar
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
-from surrel.study.answers import ConstraintMet, LimitMet, Optimum
+from surrel.study.answers import Case, ConstraintMet, LimitMet, Optimum
 from surrel.study.design_search import MET, Evaluate, search_design, shortfall, valleys
+from surrel.study.limit_states import UNNAMED, LimitState
 from surrel.study.limits import Reached, limit_of, read_limits
 from surrel.study.tables import OptimizeTable
-from surrel.study.target import Target
 from surrel.variables.collection import Variables
 
 _CORRECTIONS = 5
@@ -35,13 +34,15 @@ _RECENTRINGS = 6
 _RIVALS, _VALLEYS, _GAIN = 256, 3, 2e-3
 # The objective and the constraints may be off by this share of the surrogate's tolerance.
 _OUTPUT_SHARE = 0.1
-Analyse = Callable[[Problem], dict[str, Answer]]
+# A limit binds if its figure is above this share of its cap.
+_BINDS = 0.8
+Analyse = Callable[[Problem], Case]
 
 
 class Optimisation:
     def __init__(
-        self, spec: OptimizeTable, analyses: Mapping[str, Analysis], failure: Failure,
-        variables: Variables, target: Target | None,
+        self, spec: OptimizeTable, analyses: Mapping[str, Analysis],
+        states: Mapping[str, LimitState], variables: Variables,
     ) -> None:  # fmt: skip
         self.spec = spec
         self.lower, self.upper = np.array(list(spec.bounds.values())).T
@@ -61,11 +62,12 @@ class Optimisation:
                     raise InputError(f"'{each.text}' is no inequality; write one as \"h <= 3 * b\"")
         numbered = {f"optimize.constraints.{i}": each for i, each in enumerate(self.constraints)}
         self.formulas = {key: self.objective, **numbered}
-        with located("optimize.limits"):
-            self.limits = read_limits(spec.limits or {}, analyses, failure)
-        if target and not self.limits:
+        if spec.limits:
+            with located("optimize.limits"):
+                self.limits = read_limits(spec.limits, analyses, states[UNNAMED])
+        else:
             with located("optimize"):
-                self.limits = [limit_of(target)]
+                self.limits = [limit_of(s, s.target) for s in states.values() if s.target]
 
     def design(self, x: Array) -> dict[str, float]:
         """The constants at a point of the unit cube."""
@@ -176,9 +178,7 @@ class Optimisation:
         excess = np.max(np.abs(high - low) / 2 / (allowed + 1e-300))
         return oracle.check_points(case, case.variables.nominal, np.array([excess]), witnesses=[0])
 
-    def solve(
-        self, problem: Problem, oracle: Oracle, seed: int, analyse: Analyse
-    ) -> Optimum | None:
+    def solve(self, problem: Problem, oracle: Oracle, seed: int, analyse: Analyse) -> Case | None:
         """The best design, with `analyse` there; None from a quick pass that needs runs."""
         start = np.array([problem.variables.constants[name] for name in self.spec.bounds])
         lower, upper = self._stretched(self.lower), self._stretched(self.upper)
@@ -235,9 +235,9 @@ class Optimisation:
     def _report(
         self, case: Problem, x: Array, reached: list[Reached], oracle: Oracle, analyse: Analyse,
         searched: Check,
-    ) -> Optimum:  # fmt: skip
+    ) -> Case:  # fmt: skip
         checks = [searched, *self._doubts(case, oracle)]
-        analyses = analyse(case)
+        found = analyse(case)
         objective, *slacks = self._nominal(case, oracle, MEAN)
         values = {
             **case.variables.nominal,
@@ -257,18 +257,21 @@ class Optimisation:
         least = min(limit.cap for limit in self.limits)
         if any(
             not check.passed and not (check.name == FAILURE_FOUND and (each.pf or 1) < least)
-            for each in analyses.values()
+            for each in found.answers.values()
             for check in each.checks
         ):
             checks.append(Check("analyses", False, "An analysis of this design has not converged."))
-        return Optimum(
+        shares = {name: (each.value or 0) / each.limit for name, each in limits.items()}
+        optimum = Optimum(
             feasible=not unmet,
             values=self.design(x),
             objective=objective * (-1 if self.spec.minimize is None else 1),
             limits=limits,
             constraints=constraints,
-            analyses=analyses,
-        ).checked(*checks)
+            analyses=found.analyses,
+            governs=max(shares, key=shares.__getitem__) if max(shares.values()) > _BINDS else None,
+        )
+        return replace(found, optimum=optimum.checked(*checks))
 
 
 def _limits_check(unmet: list[str], untrusted: list[str]) -> Check:

@@ -3,7 +3,8 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from functools import partial
+from copy import copy
+from functools import cache, partial
 from itertools import product
 from math import isfinite, prod
 from pathlib import Path
@@ -14,7 +15,8 @@ from surrel.analyses.model import Model
 from surrel.analyses.settings import Analysis
 from surrel.compat.study import without_newer_keys, without_newer_tables
 from surrel.errors import InputError, suggest
-from surrel.events.failure import Failure
+from surrel.events.failure import Failure, FailureTable
+from surrel.events.life import TimeTable
 from surrel.events.observations import read_formulas
 from surrel.events.problem import Problem
 from surrel.expressions import Expression
@@ -26,9 +28,9 @@ from surrel.search.pieces import SolverCall
 from surrel.search.responses import Responses
 from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
+from surrel.study.limit_states import UNNAMED, LimitState, in_series
 from surrel.study.optimisation import Optimisation
 from surrel.study.tables import DEFAULT_ANALYSIS, StudyTable
-from surrel.study.target import Target
 from surrel.surrogates.designs import design
 from surrel.surrogates.domain import Domain
 from surrel.variables.collection import Variables
@@ -57,13 +59,15 @@ class Plan:
             if not all(map(isfinite, self.values.values())):
                 raise InputError("a value must be a finite number")
             self.variables = variables.fixing(self.values) if self.values else variables
-        self.failure = spec.failure and Failure.read(
-            spec.failure, variables.definitions, variables.sizes
-        )
         self._observed = read_formulas(spec.observed, variables.sizes)
         self.analyses = dict(spec.analysis or {DEFAULT_ANALYSIS: Analysis.parse({})})
-        with located("target"):
-            self.target = Target(spec.target, self.analyses) if spec.target else None
+        self.limit_states = self._limit_states()
+        """By name. `[failure]` and `[target]` give one, which is named "failure"."""
+        single = self.limit_states[UNNAMED] if spec.failure else None
+        self.failure = single.failure if single else None
+        self.target = single.target if single else None
+        if spec.limit_states:
+            self.failure = in_series(self.limit_states)
         self.optimisation = self.calibration = None
         if spec.optimize and self.failure:
             with located("optimize.bounds"):
@@ -73,7 +77,7 @@ class Plan:
                     f"{label}: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
                 )
             self.optimisation = Optimisation(
-                spec.optimize, self.analyses, self.failure, self.variables, self.target
+                spec.optimize, self.analyses, self.limit_states, self.variables
             )
         if spec.calibrate:
             self.calibration = Calibration(spec.calibrate, folder)
@@ -90,8 +94,40 @@ class Plan:
         ]
         self.cases = self._cases()
         self.problem = self._build_problem(self.failure) if self.failure else None
+        """With several limit states, it has the variables of all, and none of their `set`."""
         if self.solver and self.solver.has_formats:
             self._check_formats(self.solver)
+
+    def _limit_states(self) -> dict[str, LimitState]:
+        spec, variables = self.spec, self.variables
+
+        def read(table: FailureTable) -> Failure:
+            return Failure.read(table, variables.definitions, variables.sizes)
+
+        if spec.failure:
+            return {UNNAMED: LimitState(None, spec.failure, spec.target, self.analyses, read)}
+        states = {}
+        chosen = spec.optimize.bounds if spec.optimize else {}
+        for name, table in spec.limit_states.items():
+            states[name] = LimitState(name, table, table.target, self.analyses, read)
+            with located(f"limit_states.{name}.set"):
+                _require_constants(table.set, variables)
+                if both := table.set.keys() & chosen:
+                    raise InputError(f"[optimize] chooses '{min(both)}'; remove it from one")
+        for name in (*spec.sweep, *self.values) if states else ():
+            if all(name in each.values for each in states.values()):
+                raise InputError(
+                    f"limit_states: each has its own '{name}', so another value would change "
+                    "nothing; remove it from the set of those that are to follow"
+                )
+        return states
+
+    def only(self, name: str) -> "Plan":
+        """The plan of one named limit state, as if it were the study's `[failure]`."""
+        plan, state = copy(self), self.limit_states[name]
+        plan.failure, plan.target, plan.problem = state.failure, state.target, state.at({})
+        plan.limit_states, plan.variables = {name: state}, self.variables.fixing(state.values)
+        return plan
 
     def _check_formats(self, solver: Solver) -> None:
         domain = self.domain()
@@ -103,9 +139,9 @@ class Plan:
     def _formulas(self) -> dict[str, Expression]:
         """Those over the variables and the solver's outputs, by their key."""
         formulas = {}
-        for name, mode in self.failure.modes.items() if self.failure else ():
-            named = self.spec.failure and self.spec.failure.modes
-            formulas[f"failure.modes.{name}" if named else "failure.g"] = mode
+        for state in self.limit_states.values():
+            for name, mode in state.failure.modes.items():
+                formulas[state.key + (f".modes.{name}" if state.spec.modes else ".g")] = mode
         formulas |= {f"observed.{name}": each for name, each in self._observed.items()}
         return formulas | (self.optimisation.formulas if self.optimisation else {})
 
@@ -159,14 +195,23 @@ class Plan:
         if self.solver and not outputs and not self.calibration:
             names = ", ".join(self.solver.outputs)
             raise InputError(
-                f"failure: g uses no output of the solver ({names}); use one, or remove [solver]"
+                f"{'limit_states' if self.spec.limit_states else 'failure'}: g uses no output of "
+                f"the solver ({names}); use one, or remove [solver]"
             )
         if missing := [name for name in inputs if name not in defined]:
             raise InputError(f"variables: the solver's input '{missing[0]}' has no value; add it")
         spec, objective = self.spec, self.optimisation.formulas if self.optimisation else {}
         needed = [name for each in objective.values() for name in each.names(defined)]
         solver = SolverCall(inputs, outputs)
-        problem = Problem.build(self.variables, failure, solver, spec.observed, spec.time, needed)
+
+        @cache
+        def build(name: str | None, time: TimeTable | None) -> Problem:
+            own = self.limit_states[name].failure if name else failure
+            return Problem.build(self.variables, own, solver, spec.observed, time, needed)
+
+        for name, state in self.limit_states.items():
+            state.bind(partial(build, name), spec.time)
+        problem = build(UNNAMED if spec.failure else None, spec.time)
         idle = [*self.variables.random, *self.variables.imprecise]
         # A variable that is only observed is kept as a copy, whose name starts with its own.
         kept = {vector_of(name).partition(" ")[0] for name in problem.variables.definitions}
@@ -190,24 +235,22 @@ class Plan:
                     "remove it, and read the longest life from last_step"
                 )
         is_bare = bool(problem.outputs) and self.spec.surrogate.is_none
-        for case in cases:
+        for case, state in product(cases, self.limit_states.values()):
             with located(", ".join(f"{name} = {value:g}" for name, value in case.items())):
-                (fixed := problem.fixing(case)).check()
+                fixed = state.check(case)
                 for name, analysis in self.analyses.items():
-                    question, serves = (
-                        analysis.question(fixed, Oracle(Responses()), 0),
-                        partial(self._serves, name),
-                    )
-                    with located(f"analysis.{name}"):
+                    question = analysis.question(fixed, Oracle(Responses()), 0)
+                    serves = partial(self._serves, state, name)
+                    with located(state.label), located(f"analysis.{name}"):
                         require_suited(analysis, question, is_bare, bool(optimisation), serves)
 
-    def _serves(self, name: str, model: Model) -> bool:
+    def _serves(self, state: LimitState, name: str, model: Model) -> bool:
         """Whether this model, in this analysis, would give what the target and the limits need."""
         own = self.analyses[name]
         limits = self.optimisation.limits if self.optimisation else ()
         if any(each.analysis is own for each in limits):
             return model.measure == own.definition.measure
-        is_target = self.target and self.target.name == name
+        is_target = state.target and state.target.name == name
         return not is_target or (model.measure == "possibility") == (
             own.definition.measure == "possibility"
         )
@@ -217,8 +260,12 @@ class Plan:
         if self.problem is None or not self.problem.outputs:
             assert self.calibration
             return self.calibration.domain()
-        listed = {name: [case[name] for case in self.cases] for name in self.cases[0]}
-        variables = self.problem.fixing(self.cases[0]).variables
+        own = [each.values for each in self.limit_states.values()] or [{}]
+        asked = [case | values for case in self.cases for values in own]
+        usual = self.variables.constants
+        names = dict.fromkeys(name for each in asked for name in each)
+        listed = {name: [each.get(name, usual[name]) for each in asked] for name in names}
+        variables = self.problem.fixing(asked[0]).variables
         ranges = self.spec.optimize.bounds if self.spec.optimize else None
         others = [call.inputs for call in self.problem.all_calls[1:]]
         return Domain(variables, self.problem.inputs, ranges, listed, others)
@@ -235,6 +282,10 @@ class Plan:
             self.values,
             self.variables.nominal,
         ]
+        if states := self.spec.limit_states:
+            # As with [target], the runs made so far stay this study's when a target changes.
+            keys = {*FailureTable.model_fields, "set"}
+            content += [{n: s.model_dump(include=keys, warnings=False) for n, s in states.items()}]
         regressor = self.spec.surrogate.regressor
         text = json.dumps([content, regressor and regressor.name], default=_type_name)
         return f"{question} {hashlib.sha256(text.encode()).hexdigest()[:12]}"

@@ -2,7 +2,7 @@
 
 import contextlib
 import platform
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
@@ -25,6 +25,7 @@ from surrel.refinement.scheduling import Scheduler
 from surrel.search.responses import Responses
 from surrel.study import results
 from surrel.study.answers import Case, Outcome, RunCounts
+from surrel.study.limit_states import UNNAMED, LimitState
 from surrel.study.plan import Plan
 from surrel.study.target import worst
 from surrel.surrogates.domain import Domain
@@ -81,8 +82,7 @@ class _Runner:
             cases, idle = self._answer("analysis", self._ask, plan.problem, plan.domain)
             cases = [_overruled(case, idle) for case in cases] if idle else cases
         cases = [case.changed(lambda each: each.noted(*self.run_warnings)) for case in cases]
-        if target := plan.target:
-            cases = [replace(c, verdict=target.verdict(c.analyses[target.name])) for c in cases]
+        cases = [_with_verdicts(case, plan) for case in cases]
         single, fitted = Case() if plan.spec.sweep else cases[0], self.fitted
         predicted = results.cross_validate(fitted, plan.spec.surrogate) if fitted else {}
         # Sobol indices are those of the first case.
@@ -98,6 +98,8 @@ class _Runner:
             solver_runs=RunCounts(new, max(len(self.used) - new, 0), sum(self.used.values())),
             analyses=single.analyses,
             optimum=single.optimum,
+            limit_states=single.limit_states,
+            governs=single.governs,
             verdict=worst(case.verdict for case in cases),
             sweep=cases if plan.spec.sweep else None,
             constants=constants,
@@ -185,27 +187,52 @@ class _Runner:
                 self.progress.say(f"{len(cases)} of {len(plan.cases)} cases")
         return [cases[index] for index in sorted(cases)]
 
-    def _analyse(self, oracle: Oracle, problem: Problem) -> dict[str, Answer]:
-        plan, found = self.plan, {}
+    def _analyse(self, oracle: Oracle, problem: Problem) -> Case:
+        """Every limit state at the constants of `problem`. They share the runs of one pass."""
+        plan, values = self.plan, problem.variables.overrides
+        found = {n: self._analyses(s, values, oracle) for n, s in plan.limit_states.items()}
+        if not plan.spec.limit_states:
+            return Case(analyses=found.get(UNNAMED, {}))
+        return Case(limit_states={n: s.answered(found[n]) for n, s in plan.limit_states.items()})
+
+    def _analyses(
+        self, state: LimitState, values: Mapping[str, float], oracle: Oracle
+    ) -> dict[str, Answer]:
+        plan, problem, found = self.plan, state.at(values), {}
         for name, analysis in plan.analyses.items():
             if plan.optimisation or not oracle.has_enough:
-                asked = plan.target if plan.target and plan.target.name == name else analysis
+                asked = state.target if state.target and state.target.name == name else analysis
                 found[name] = asked.answer(analysis.question(problem, oracle, plan.spec.seed))
+        settled = all(each.converged for each in found.values())
+        if problem.open_shoulders and oracle.thorough and (settled or not problem.outputs):
+            check = check_shoulders(problem, oracle.responses(), plan.spec.seed)
+            return {name: each.checked(check) for name, each in found.items()}
         return found
 
     def _ask_case(self, problem: Problem, oracle: Oracle) -> Case:
-        plan, seed = self.plan, self.plan.spec.seed
+        plan, analyse = self.plan, partial(self._analyse, oracle)
         if plan.optimisation:
-            optimum = plan.optimisation.solve(problem, oracle, seed, partial(self._analyse, oracle))
-            case = Case(analyses=optimum.analyses, optimum=optimum) if optimum else Case()
-        else:
-            case = Case(analyses=self._analyse(oracle, problem))
-        settled = all(each.converged for each in case.analyses.values())
-        if problem.open_shoulders and oracle.thorough and (settled or not problem.outputs):
-            problem = problem.fixing(case.optimum.values if case.optimum else {})
-            check = check_shoulders(problem, oracle.responses(), seed)
-            return case.changed(lambda each: each.checked(check))
+            return plan.optimisation.solve(problem, oracle, plan.spec.seed, analyse) or Case()
+        return analyse(problem)
+
+
+def _with_verdicts(case: Case, plan: Plan) -> Case:
+    if target := plan.target:
+        return replace(case, verdict=target.verdict(case.analyses[target.name]))
+    if not case.limit_states:
         return case
+    states, room = dict(case.limit_states), {}
+    for name, state in plan.limit_states.items():
+        if state.target:
+            answer = states[name].answer
+            states[name] = replace(states[name], verdict=state.target.verdict(answer))
+            room[name] = state.target.room(answer)
+    verdict = worst(each.verdict for each in states.values())
+    among = (name for name in room if states[name].verdict == verdict)
+    governs = min(among, key=room.__getitem__, default=None)
+    if case.optimum and case.optimum.feasible:
+        governs = case.optimum.governs or governs
+    return replace(case, limit_states=states, verdict=verdict, governs=governs)
 
 
 def _overruled(case: Case, checks: tuple[Check, ...]) -> Case:
@@ -214,7 +241,7 @@ def _overruled(case: Case, checks: tuple[Check, ...]) -> Case:
 
 
 def _implausible(cases: list[Case]) -> list[str]:
-    found = [each.pf for case in cases for each in case.analyses.values() if each.pf is not None]
+    found = [each.pf for case in cases for each in case.answers.values() if each.pf is not None]
     said = "Failure is the rule here. Check the units, and that g is negative at failure."
     return [said] if min(found, default=0) > _IMPLAUSIBLE else []
 

@@ -16,6 +16,7 @@ from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Number, Table, located, to_the_top
 from surrel.solvers.settings import SolverSettings
+from surrel.study.limit_states import LimitStateTable
 from surrel.study.target import TargetTable
 from surrel.variables.copulas import DependenceTable
 from surrel.variables.tables import KINDS, DiscreteTable, correlation_rows
@@ -45,7 +46,7 @@ class OptimizeTable(Table):
     limits: Annotated[dict[str, Cap | dict[str, Cap]], Field(min_length=1)] | None = None
     """The most pf, or possibility, for an analysis, a mode, or "analysis.mode".
 
-    Without them, the design must meet the target."""
+    Without them, the design must meet every target."""
     constraints: list[str] = Field(default_factory=list, max_length=200)
     """Inequalities such as "h <= 3 * b"."""
 
@@ -125,6 +126,8 @@ class StudyTable(Table):
     observed: dict[str, ObservedTable] = Field(default_factory=dict, max_length=200)
     time: TimeTable | None = None
     target: TargetTable | None = None
+    limit_states: dict[str, LimitStateTable] = Field(default_factory=dict, max_length=50)
+    """Instead of `failure` and `target`: the keys of both, for each limit state by its name."""
     report: ReportTable | None = None
 
     def overridden(self, seed: int | None, workers: int | None) -> Self:
@@ -185,11 +188,36 @@ class StudyTable(Table):
     def _asks_something(self) -> Self:
         asked = self.analysis, self.sweep, self.optimize, self.target, self.observed, self.time
         analysed = self.calibrate is None or any(asked)
-        if analysed and self.failure is None:
+        if analysed and not (self.failure or self.limit_states):
             raise ValueError('failure: this is required; add [failure] with g = "R - S", say')
-        if self.optimize and not (self.optimize.limits or self.target):
+        if self.optimize and self.failure and not (self.optimize.limits or self.target):
             raise ValueError(
                 "optimize.limits: the design has nothing to meet; add them, or [target]"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _limit_states_alone(self) -> Self:
+        if not (states := self.limit_states):
+            return self
+        if self.failure:
+            raise ValueError(
+                "limit_states: it replaces [failure]; move that table's keys into a limit state of "
+                'their own, as in strength = { g = "R - S" }'
+            )
+        if self.target:
+            raise ValueError(
+                "target: each of [limit_states] has its own; move these keys there, as in "
+                'strength = { g = "R - S", beta = 3.8 }'
+            )
+        if self.optimize and self.optimize.limits:
+            raise ValueError(
+                "optimize.limits: the design must meet the target of each of [limit_states]; "
+                "remove limits, and give beta or pf there"
+            )
+        if self.optimize and not any(each.target for each in states.values()):
+            raise ValueError(
+                "optimize: the design has nothing to meet; give a limit state its beta or pf"
             )
         return self
 

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from surrel.analyses.answers import Answer, Verdict
 from surrel.analyses.gate import MEETS, MISSES, UNDECIDED, Demand, verdict
@@ -88,6 +88,17 @@ class Target:
             return f"possibility ≤ {self.cap:g}"
         beta = f"β ≥ {self.spec.beta:g}, that is " if self.spec.beta else ""
         return f"{beta}pf ≤ {number(self.cap, 3)}"
+
+    @property
+    def short(self) -> str:
+        """The target as the study gives it."""
+        return str(self).partition(",")[0]
+
+    def room(self, answer: Answer) -> float:
+        """By how much the answer's index lies above the target's, at its interval's unsafe end."""
+        upper = answer.span()[1]
+        wanted, found = ndtri(np.clip([self.cap, 1 if upper is None else upper], 1e-300, 1 - 1e-9))
+        return float(wanted - found)
 
     def _demand(self, demand: Demand, early: bool = False) -> Demand:
         return replace(demand, cap=self.cap, until_decided=early)

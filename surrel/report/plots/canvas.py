@@ -91,6 +91,8 @@ class Sheet(Figure):
 class Plot(NamedTuple):
     figure: Sheet
     caption: str
+    limit_state: str = ""
+    """The named one that it belongs to, if any."""
 
     @property
     def name(self) -> str:

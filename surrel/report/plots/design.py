@@ -33,16 +33,18 @@ from surrel.words import assignments, number, sentences
 _MOST_PLOTS, _CURVE_POINTS = 4, 7
 
 
-def plots(findings: Findings) -> Iterator[Plot]:
+def of_designs(findings: Findings) -> Iterator[Plot]:
     result = findings.result
     if result.optimum:
         yield _optimum(findings)
         yield from _around_optimum(findings)
-    if cases := result.sweep:
-        sweep = _Sweep(cases, findings.plan.variables)
-        if cases[0].optimum:
-            yield sweep.of_designs()
-        names = list(cases[0].analyses)
+    if (cases := result.sweep) and cases[0].optimum:
+        yield _Sweep(cases, findings.plan.variables).of_designs()
+
+
+def plots(findings: Findings) -> Iterator[Plot]:
+    if cases := findings.result.sweep:
+        sweep, names = _Sweep(cases, findings.plan.variables), list(cases[0].analyses)
         for name in names[:_MOST_PLOTS]:
             yield sweep.of_analysis(name, f"sweep:{name}" if len(names) > 1 else "sweep")
 
@@ -77,7 +79,8 @@ def _around_optimum(findings: Findings) -> Iterator[Plot]:
     ]
     if not (shown and limits):
         return
-    (problem, responses), limit, names = shown, limits[0], list(optimum.values)[: _MOST_PLOTS - 1]
+    limit = next((each for each in limits if each.name == optimum.governs), limits[0])
+    (problem, responses), names = shown, list(optimum.values)[: _MOST_PLOTS - 1]
     model, oracle = limit.analysis.definition, Oracle(responses)
     assert isinstance(model, ProbabilityModel)
     figure, every = panels("optimum:pf", 2.6, len(names))
@@ -85,8 +88,7 @@ def _around_optimum(findings: Findings) -> Iterator[Plot]:
         (low, high), best = plan.optimisation.spec.bounds[name], optimum.values[name]
         reach = min(high - low, abs(best) or np.inf) / 5
         x = np.unique(np.clip(best + reach * np.linspace(-1, 1, _CURVE_POINTS), low, high))
-        cases = (problem.fixing({name: each}) for each in x)
-        cases = (each.only(limit.mode) if limit.mode else each for each in cases)
+        cases = (limit.part(problem.fixing({name: each})) for each in x)
         pf = floats([model.quick(limit.analysis.question(each, oracle, 0)) for each in cases])
         floor = probability_scale(axes.yaxis, [*np.maximum(pf, 1e-4 * limit.cap), limit.cap])
         axes.plot(

@@ -37,7 +37,7 @@ def plots(findings: Findings) -> Iterator[Plot]:
             if cuts is not None and np.isfinite(floats(cuts)[:, 1:]).any()
         ]
         for name in names[:_MOST_ANALYSES]:
-            figure, caption = draw(
+            figure, caption, _ = draw(
                 f":{name}" * (len(names) > 1), floats(every[name]), case.analyses[name]
             )
             source = f"From the analysis “{name}”." * (len(case.analyses) > 1)

@@ -44,9 +44,10 @@ def _whose(findings: Findings) -> str:
         return "It is that of the first limit, at the best design of each step."
     name = next(n for n, each in plan.analyses.items() if "method" in each.definition.keys)
     which = "pf" if plan.analyses[name].definition.measure else "greatest pf"
-    if not (plan.spec.sweep or len(plan.analyses) > 1 or which != "pf"):
+    if not (plan.spec.sweep or plan.spec.limit_states or len(plan.analyses) > 1 or which != "pf"):
         return ""
     where = f", at {assignments(plan.cases[0])}" if plan.spec.sweep else ""
+    where += "".join(f", for “{state}”" for state in list(plan.spec.limit_states)[:1])
     return f"It is the {which} of the analysis “{name}”{where}."
 
 
