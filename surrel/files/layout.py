@@ -139,7 +139,7 @@ def _continues_upward(above: list[Row], first: Row, pattern: Pattern) -> bool:
     if pattern.has_numbered_label(row):
         return True
     valued = any(stands_for_value(row.at(c), values) for c, values in pattern.values.items())
-    if valued and first.apart and not stands_for_value(row.filled[0], []):
+    if valued and first.apart and not pattern.begins_with_value(row):
         # Above an empty row, words with numbers are facts unless all of them look like data.
         block = [row]
         for each in above[-2::-1]:

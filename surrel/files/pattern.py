@@ -73,6 +73,10 @@ class Pattern:
         """The first that holds something, leaving out the remarks to the right of the numbers."""
         return next(filter(None, row.cells[: max(self.columns) + 1]), "")
 
+    def begins_with_value(self, row: Row) -> bool:
+        column = row.cells.index(row.filled[0])
+        return stands_for_value(row.filled[0], self.values.get(column, []))
+
     def has_like_label(self, row: Row) -> bool:
         return shape(self.label(row), self._keep_letters) in self._shapes
 

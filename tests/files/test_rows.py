@@ -120,6 +120,8 @@ def test_other_kinds_of_table(read, kind, text, expected):
         ("tests", "no value age|1 355.2 28|2 28|3 348.9 28", "line 3 has 2 values"),
         ("tests", "value|1.002|998|1.010", "'1.002' may mean 1.002 or 1002"),
         ("tests", "fy,fu|355,510|361,520", r"2 hold numbers \('fy', 'fu'\)"),
+        ("intervals", "from,to|ca. 1.5,4||2,5|1.8,6", "line 2, column from: 'ca. 1.5' is not"),
+        ("tests", f"fy|ca. 301.5||{BARE}", "line 2, column fy: 'ca. 301.5' is not"),
         ("intervals", "lo,1,2|hi,4,5.5", "runs along a row"),
         ("intervals", "lo (mm),hi (m)|1,4", "lo is in mm, hi is in m"),
         ("points", "x,y|m,mm|0,0|1,0", "x is in m, y is in mm"),
