@@ -40,7 +40,7 @@ Quantity = Literal[
 
 
 class Reader(Table):
-    """Where one output comes from. With `valid` alone, the solver returns it by name."""
+    """Where one output comes from. With only `valid` or `unit`, the solver returns it by name."""
 
     # The order of these keys is part of `signature`, which caches store.
     file: str | None = None
@@ -76,6 +76,8 @@ class Reader(Table):
     """A column of a table of numbers in `file`, by its number from 1 or by its header."""
     valid: tuple[_Limit, _Limit] | None = None
     """A value outside [lo, hi] makes the run a failed one."""
+    unit: str | None = None
+    """For the report. Nothing is converted."""
 
     @property
     def part(self) -> str:
@@ -101,7 +103,7 @@ class Reader(Table):
     @property
     def signature(self) -> str:
         """What decides the value that is read; empty for a value returned by name."""
-        return self.model_dump_json(exclude={"valid"}, exclude_none=True).strip("{}")
+        return self.model_dump_json(exclude={"valid", "unit"}, exclude_none=True).strip("{}")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -122,7 +124,7 @@ class Reader(Table):
             raise ValueError("a table reader needs 'column', by its number from 1 or its header")
         else:
             what, allowed = "an output without 'column', 'regex', 'field' or 'read'", set()
-        if extra := sorted(self.model_dump(exclude_none=True).keys() - allowed - {"valid"}):
+        if extra := sorted(self.model_dump(exclude_none=True).keys() - allowed - {"valid", "unit"}):
             raise ValueError(f"'{extra[0]}' does not apply to {what}; remove it")
         if self.valid and not self.valid[0] < self.valid[1]:
             raise ValueError("'valid' is [lo, hi] with lo below hi")
