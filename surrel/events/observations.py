@@ -99,11 +99,12 @@ def read_formulas(specs: Mapping[str, ObservedTable], sizes: Sizes) -> dict[str,
 
 
 def observe(
-    specs: Mapping[str, ObservedTable], variables: Variables, solver: SolverCall, time: str | None
-) -> tuple[Observed, Variables]:
-    """The observations, and the variables with those that the observations add."""
+    specs: Mapping[str, ObservedTable], formulas: Mapping[str, Expression], variables: Variables,
+    solver: SolverCall, time: str | None,
+) -> tuple[Observed, Variables]:  # fmt: skip
+    """The observations of these `formulas`, and the variables with those that they add."""
     found = Observed(specs, {}, {}, [])
-    for name, formula in read_formulas(specs, variables.sizes).items():
+    for name, formula in formulas.items():
         with located(f"observed.{name}"):
             spec, wanted = specs[name], formula.names(variables.definitions)
             step = parse_variable(spec.step or 0, "")

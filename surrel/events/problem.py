@@ -8,6 +8,7 @@ from surrel.events import tree
 from surrel.events.failure import Failure, State
 from surrel.events.life import Life, TimeTable, read_life
 from surrel.events.observations import Observed, ObservedTable, observe
+from surrel.expressions import Expression
 from surrel.search.pieces import Pieces, SolverCall
 from surrel.variables.collection import Variables
 from surrel.variables.fuzzy import Fuzzy
@@ -37,12 +38,18 @@ class Problem:
     @classmethod
     def build(
         cls, variables: Variables, failure: Failure, solver: SolverCall,
-        observed: Mapping[str, ObservedTable], time: TimeTable | None, kept: Iterable[str],
+        observed: Mapping[str, ObservedTable], formulas: Mapping[str, Expression],
+        time: TimeTable | None, kept: Iterable[str],
     ) -> "Problem":  # fmt: skip
-        """The problem of a study, with only the variables that it, or the `kept` names, need."""
+        """The problem of a study, with only the variables that it, or the `kept` names, need.
+
+        `formulas` are what each observation speaks of.
+        """
         seen = life = None
         if observed:
-            seen, variables = observe(observed, variables, solver, time.name if time else None)
+            seen, variables = observe(
+                observed, formulas, variables, solver, time.name if time else None
+            )
         if time:
             wanted = failure.names(variables.definitions)
             life, variables = read_life(time, variables, solver, wanted)

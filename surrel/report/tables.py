@@ -49,6 +49,10 @@ def inputs(findings: Findings) -> Table:
         for name, each in variables.definitions.items()
         if name.endswith("[0]") or name == vector_of(name)
     ]
+    rows += [
+        [name, "formula of outputs", str(each.value), "", each.unit, each.description]
+        for name, each in plan.quantities.specs.items()
+    ]
     return without_empty_columns(["Name", "Kind", "Given as", "Centre", "Unit", "Note"], rows)
 
 

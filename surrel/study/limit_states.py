@@ -19,7 +19,8 @@ from surrel.study.target import Target, TargetTable
 
 # The name of the one limit state that `[failure]` and `[target]` give.
 UNNAMED = "failure"
-Build = Callable[[TimeTable | None], Problem]
+# Gives a limit state's problem for a life, and with these constants.
+Build = Callable[[TimeTable | None, Mapping[str, float]], Problem]
 
 
 class LimitStateTable(FailureTable):
@@ -79,11 +80,11 @@ class LimitState:
 
     def bind(self, build: Build, time: TimeTable | None) -> None:
         """Give it its problem, which can be built once the solver is known."""
-        self._build, self._time = build, time
+        self._problem = build(time, {})
 
     def at(self, values: Mapping[str, float]) -> Problem:
         """Its problem with these constants, apart from those that it sets itself."""
-        return self._build(self._time).fixing({**values, **self.values})
+        return self._problem.fixing({**values, **self.values})
 
     def check(self, values: Mapping[str, float]) -> Problem:
         """As `at`, but it raises `InputError` if these constants give no valid problem."""

@@ -21,6 +21,7 @@ from surrel.study.answers import Case, ConstraintMet, LimitMet, Optimum
 from surrel.study.design_search import MET, Evaluate, search_design, shortfall, valleys
 from surrel.study.limit_states import UNNAMED, LimitState
 from surrel.study.limits import Reached, limit_of, read_limits
+from surrel.study.quantities import Quantities
 from surrel.study.tables import OptimizeTable
 from surrel.variables.collection import Variables
 
@@ -42,7 +43,7 @@ Analyse = Callable[[Problem], Case]
 class Optimisation:
     def __init__(
         self, spec: OptimizeTable, analyses: Mapping[str, Analysis],
-        states: Mapping[str, LimitState], variables: Variables,
+        states: Mapping[str, LimitState], variables: Variables, quantities: Quantities,
     ) -> None:  # fmt: skip
         self.spec = spec
         self.lower, self.upper = np.array(list(spec.bounds.values())).T
@@ -50,13 +51,15 @@ class Optimisation:
         # Generous bounds are searched evenly by decades, down to this size.
         least = np.where(self.lower > 0, self.lower, start / 10)
         self._unit = np.where((self.upper - self.lower > _WIDE * least) & (least > 0), least, 0)
+
+        def read(text: str) -> Expression:
+            return quantities.expanded(scalar(Expression(text), variables.sizes))
+
         key = "optimize.maximize" if spec.minimize is None else "optimize.minimize"
         with located(key):
-            self.objective = scalar(
-                Expression(spec.minimize or spec.maximize or ""), variables.sizes
-            )
+            self.objective = read(spec.minimize or spec.maximize or "")
         with located("optimize.constraints"):
-            self.constraints = [scalar(Expression(t), variables.sizes) for t in spec.constraints]
+            self.constraints = [read(text) for text in spec.constraints]
             for each in self.constraints:
                 if not each.is_inequality:
                     raise InputError(f"'{each.text}' is no inequality; write one as \"h <= 3 * b\"")

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from copy import copy
-from functools import cache, partial
+from dataclasses import replace
+from functools import partial
 from itertools import product
 from math import isfinite, prod
 from pathlib import Path
@@ -14,7 +16,7 @@ from surrel.analyses.capabilities import require_suited
 from surrel.analyses.model import Model
 from surrel.analyses.settings import Analysis
 from surrel.compat.study import without_newer_keys, without_newer_tables
-from surrel.errors import InputError, suggest
+from surrel.errors import InputError, SurrelError, suggest
 from surrel.events.failure import Failure, FailureTable
 from surrel.events.life import TimeTable
 from surrel.events.observations import read_formulas
@@ -30,6 +32,7 @@ from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
 from surrel.study.limit_states import UNNAMED, LimitState, in_series
 from surrel.study.optimisation import Optimisation
+from surrel.study.quantities import Quantities
 from surrel.study.tables import DEFAULT_ANALYSIS, StudyTable
 from surrel.surrogates.designs import design
 from surrel.surrogates.domain import Domain
@@ -53,13 +56,16 @@ class Plan:
         self.warnings: list[str] = []
         # The file's name and text, as they were when they were read.
         self.source = (source.name, read_text(source)) if source else None
-        variables = _variables(spec, folder)
+        self.quantities = Quantities(spec.variables | _steps(spec), bool(spec.solver), folder)
+        variables = _variables(spec, folder, self.quantities)
+        self.quantities.write_out(variables.sizes)
         with located(label):
             _require_constants(self.values, variables)
             if not all(map(isfinite, self.values.values())):
                 raise InputError("a value must be a finite number")
             self.variables = variables.fixing(self.values) if self.values else variables
-        self._observed = read_formulas(spec.observed, variables.sizes)
+        observed = read_formulas(spec.observed, variables.sizes)
+        self._observed = {name: self.quantities.expanded(g) for name, g in observed.items()}
         self.analyses = dict(spec.analysis or {DEFAULT_ANALYSIS: Analysis.parse({})})
         self.limit_states = self._limit_states()
         """By name. `[failure]` and `[target]` give one, which is named "failure"."""
@@ -77,7 +83,7 @@ class Plan:
                     f"{label}: [optimize] chooses '{min(chosen)}'; remove it from optimize.bounds"
                 )
             self.optimisation = Optimisation(
-                spec.optimize, self.analyses, self.limit_states, self.variables
+                spec.optimize, self.analyses, self.limit_states, self.variables, self.quantities
             )
         if spec.calibrate:
             self.calibration = Calibration(spec.calibrate, folder)
@@ -99,10 +105,11 @@ class Plan:
             self._check_formats(self.solver)
 
     def _limit_states(self) -> dict[str, LimitState]:
-        spec, variables = self.spec, self.variables
+        spec, variables, named = self.spec, self.variables, self.quantities
 
         def read(table: FailureTable) -> Failure:
-            return Failure.read(table, variables.definitions, variables.sizes)
+            found = Failure.read(table, [*variables.definitions, *named.specs], variables.sizes)
+            return replace(found, modes={n: named.expanded(g) for n, g in found.modes.items()})
 
         if spec.failure:
             return {UNNAMED: LimitState(None, spec.failure, spec.target, self.analyses, read)}
@@ -156,7 +163,7 @@ class Plan:
             return None
         wanted = [
             n
-            for each in self._formulas().values()
+            for each in (*self._formulas().values(), *self.quantities.formulas.values())
             for n in each.names()
             if vector_of(n) not in known
         ]
@@ -167,9 +174,20 @@ class Plan:
         wanted = [name for name in dict.fromkeys(wanted) if name not in known]
         centre = self.variables.nominal | {name: each[0] for name, each in spec.sweep.items()}
         discrete = list(filter(variables.is_discrete, variables.definitions))
-        return build_solver(
-            spec.solver, self.folder, known, wanted, integers, centre, variables.vectors, discrete
-        )
+        build = partial(
+            build_solver, spec.solver, self.folder, wanted=wanted, integers=integers, centre=centre,
+            vectors=variables.vectors, discrete=discrete,
+        )  # fmt: skip
+        try:
+            return build(known)
+        except InputError:
+            # A misspelt name in a formula makes a quantity of what was meant as an input.
+            if named := list(self.quantities.specs):
+                inputs: Sequence[str] = ()
+                with suppress(SurrelError):
+                    inputs = build([*known, *named], wanted=[*wanted[:1]]).inputs
+                self.quantities.refuse_among(inputs, "the solver")
+            raise
 
     def _cases(self) -> list[dict[str, float]]:
         sweep = {n: [self.values[n]] if n in self.values else v for n, v in self.spec.sweep.items()}
@@ -186,9 +204,12 @@ class Plan:
     def _build_problem(self, failure: Failure) -> Problem:
         defined = self.variables.definitions
         outputs = self.solver.outputs if self.solver else ()
-        for key, formula in self._formulas().items():
+        named = {f"variables.{name}": each for name, each in self.quantities.formulas.items()}
+        for key, formula in (named | self._formulas()).items():
             with located(key):
-                formula.require([*defined, *outputs])
+                formula.require([*defined, *outputs, *self.quantities.specs])
+        for name in self.quantities.specs.keys() & outputs:
+            raise InputError(f"variables.{name}: the solver has an output of this name; rename one")
         used = {name for formula in self._formulas().values() for name in formula.names(defined)}
         outputs = tuple(name for name in outputs if name in used)
         inputs = self.solver.inputs if self.solver and outputs else ()
@@ -204,14 +225,15 @@ class Plan:
         needed = [name for each in objective.values() for name in each.names(defined)]
         solver = SolverCall(inputs, outputs)
 
-        @cache
-        def build(name: str | None, time: TimeTable | None) -> Problem:
+        def build(name: str | None, time: TimeTable | None, values: Mapping[str, float]) -> Problem:
             own = self.limit_states[name].failure if name else failure
-            return Problem.build(self.variables, own, solver, spec.observed, time, needed)
+            variables = self.variables.fixing(values) if values else self.variables
+            seen = spec.observed, self._observed
+            return Problem.build(variables, own, solver, *seen, time, needed)
 
         for name, state in self.limit_states.items():
             state.bind(partial(build, name), spec.time)
-        problem = build(UNNAMED if spec.failure else None, spec.time)
+        problem = self.limit_states[UNNAMED].at({}) if spec.failure else build(None, spec.time, {})
         idle = [*self.variables.random, *self.variables.imprecise]
         # A variable that is only observed is kept as a copy, whose name starts with its own.
         kept = {vector_of(name).partition(" ")[0] for name in problem.variables.definitions}
@@ -286,19 +308,27 @@ class Plan:
             # As with [target], the runs made so far stay this study's when a target changes.
             keys = {*FailureTable.model_fields, "set"}
             content += [{n: s.model_dump(include=keys, warnings=False) for n, s in states.items()}]
+        if named := self.quantities.specs:
+            content += [{name: each.value for name, each in named.items()}]
         regressor = self.spec.surrogate.regressor
         text = json.dumps([content, regressor and regressor.name], default=_type_name)
         return f"{question} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 
-def _variables(spec: StudyTable, folder: Path) -> Variables:
-    entries, centres = dict(spec.variables), None
+def _steps(spec: StudyTable) -> dict[str, StepsTable]:
+    """The variable that `[time]` adds."""
+    return {spec.time.name: StepsTable.up_to(spec.time.steps)} if spec.time else {}
+
+
+def _variables(spec: StudyTable, folder: Path, quantities: Quantities) -> Variables:
+    entries = {n: each for n, each in spec.variables.items() if n not in quantities.specs}
+    centres = None
     if spec.time:
         with located("time.name"):
             check_name(spec.time.name)
-            if spec.time.name in entries:
+            if spec.time.name in spec.variables:
                 raise InputError(f"'{spec.time.name}' is in [variables] too; rename one of them")
-        entries[spec.time.name] = StepsTable.up_to(spec.time.steps)
+        entries |= _steps(spec)
     if spec.solver and spec.solver.calculix:
         from surrel.solvers.calculix.centres import set_centres
 
