@@ -61,13 +61,21 @@ class Context:
     """For those of `variables` that are vectors, a number for each element."""
     discrete: tuple[str, ...] = ()
     """The variables, or elements, that take separate values only."""
+    names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For a variable whose values are names: the text that each number from 0 stands for."""
 
     def given(self, point: Mapping[str, float], integers: Collection[str]) -> dict[str, Any]:
         """The point as a solver gets it: with vectors whole, and whole numbers as integers."""
         whole, found = {*integers, *self.discrete}, dict[str, Any]()
-        values = {
+        values: dict[str, Any] = {
             n: int(x) if n in whole and float(x).is_integer() else x for n, x in point.items()
         }
+        for name in self.names.keys() & point.keys():
+            texts = self.names[name]
+            if values[name] not in range(len(texts)):
+                listed = ", ".join(f"{index} for {text}" for index, text in enumerate(texts))
+                raise InputError(f"'{name}' has no name number {values[name]:g}; give {listed}")
+            values[name] = texts[values[name]]
         for name in dict.fromkeys(map(vector_of, point)):
             if numbers := self.vectors.get(name):
                 found[name] = Vector([values[n] for n in elements(name, len(numbers))], numbers)
@@ -105,6 +113,14 @@ class Solver:
         self.readers = settings.readers or {name: Reader() for name in context.wanted}
         self.outputs = tuple(self.readers)
         self._check_names(context)
+        # Runs are stored by the numbers of the names, which mean nothing under another list.
+        if names := {n: context.names[n] for n in sorted(context.names.keys() & {*self.inputs})}:
+            if settings.external:
+                raise InputError(
+                    f"variables.{min(names)}: the tables of an external solver hold numbers only; "
+                    "give numbers instead of names"
+                )
+            recipe = [recipe, names]
         # The recipe decides what a run does; the fingerprint adds how its results are read.
         self.recipe = digest([settings.kind, settings.version, sorted(self.inputs), recipe])
         self.signatures = {name: self.signature(each) for name, each in self.readers.items()}

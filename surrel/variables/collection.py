@@ -129,6 +129,11 @@ class Variables:
         """How many elements each vector has."""
         return {name: len(numbers) for name, numbers in self.vectors.items()}
 
+    @property
+    def names(self) -> dict[str, tuple[str, ...]]:
+        """For each variable whose values are names: those, in the order of their numbers."""
+        return {name: each.names for name, each in self.definitions.items() if each.names}
+
     @cached_property
     def renewed(self) -> dict[str, int]:
         """For each variable that is drawn anew in time: the number of steps that a draw lasts."""

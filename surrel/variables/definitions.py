@@ -59,8 +59,11 @@ class Random:
 class Definition:
     """A variable's table, with its formulas parsed and its data file read."""
 
-    def __init__(self, spec: tables.VariableTable, folder: Path) -> None:
-        self.spec = spec
+    def __init__(
+        self, spec: tables.VariableTable, folder: Path, names: tuple[str, ...] = ()
+    ) -> None:
+        """`names` are the sorted values of a discrete variable, if those are no numbers."""
+        self.spec, self.names = spec, names
         self.shares: str | None = None
         self._formulas: dict[str, Expression] = {}
         self._tables: dict[str, tuple[Array, list[str]]] = {}
@@ -77,7 +80,13 @@ class Definition:
                     table = read_table(folder / value, kind if key == "data" else kinds.EVIDENCE)
                     self.files.append(table)
                     self._tables[value] = table.matrix(), [f"{value} line {n}" for n in table.lines]
-                elif key not in ("unit", "description", "random", "fuzzy"):
+                elif key not in (
+                    "unit",
+                    "description",
+                    "random",
+                    "fuzzy",
+                    *["values"] * bool(self.names),
+                ):
                     self._collect(value)
 
     def _collect(self, value: Any) -> None:
@@ -235,9 +244,8 @@ class Definition:
             return laws.listed(range(1, count + 1), [1 / count] * count, check)
         if isinstance(spec, tables.DiscreteTable):
             weights = spec.weights or [1 / len(spec.values)] * len(spec.values)
-            return laws.listed(
-                self.evaluate(spec.values, values), self.evaluate(weights, values), check
-            )
+            listed = [*map(self.names.index, spec.values)] if self.names else spec.values
+            return laws.listed(self.evaluate(listed, values), self.evaluate(weights, values), check)
         assert isinstance(spec, tables.RandomTable)
         written = {key: getattr(spec, key) for key in _MOMENT_KEYS}
         given = {k: self.evaluate(p, values) for k, p in written.items() if p is not None}

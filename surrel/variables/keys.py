@@ -70,6 +70,6 @@ class MomentKeys(PlaceKeys):
 @dataclass(frozen=True)
 class DiscreteKeys:
     values: Annotated[Numbers, Field(min_length=1, max_length=1000)]
-    """All that it can take."""
+    """All that it can take: numbers, formulas, or names that a solver gets as text."""
     weights: Numbers | None = None
     """The probability of each; by default they are equal."""

@@ -17,6 +17,7 @@ from surrel.variables.couplings import Copula, Coupling, FieldCoupling
 from surrel.variables.definitions import Definition
 from surrel.variables.dependence import Correlation
 from surrel.variables.fields import Field, read_points
+from surrel.variables.names import listed_names, refuse_names
 
 MAX_VARIABLES, MAX_ELEMENTS = 1000, 10_000
 # From an element set's name and the central values that are known: its numbers and its centres.
@@ -39,11 +40,13 @@ def read_variables(
         spec = tables.parse_variable(entry, f"variables.{name}")
         with located(f"variables.{name}"):
             check_name(name)
-            written[name] = Definition(spec, folder)
+            written[name] = Definition(spec, folder, listed_names(spec, entries))
+    named = [name for name, each in written.items() if each.names]
     graph, parts, vectors = {}, {}, dict[str, tuple[int, ...]]()
     for name, definition in written.items():
         with located(f"variables.{name}"):
             graph[name] = definition.refers_to(written)
+            refuse_names(graph[name], named)
     couplings: list[Coupling] = []
     for name in ordered(graph):
         with located(f"variables.{name}"):
@@ -123,6 +126,9 @@ def _check_members(
                     "one dependence, correlation or field, so join them or remove one"
                 )
             owners[name] = coupling.key
+    for name, key in owners.items():
+        with located(key):
+            refuse_names([name], [name] * bool(defined[name].names))
     for names in (*(pair[:2] for pair in pairs), *(each.members for each in couplings)):
         if len({getattr(defined[n].spec, "renewed", False) for n in names if n in defined}) > 1:
             raise InputError(
