@@ -24,6 +24,7 @@ nav:
       - adapters.md
       - campaigns.md
       - existing.md
+      - responses.md
       - decisions.md
       - python.md
       - extending.md

@@ -115,7 +115,7 @@ def check(study: Path, settings: Sequence[str], vary: bool, at: str) -> int:
             values |= trial.outputs
         elif vary:
             raise InputError("--vary needs a solver that surrel can run; leave it out")
-        if plan.problem and (runnable or not plan.problem.outputs):
+        if plan.problem and plan.failure and (runnable or not plan.problem.outputs):
             margins = {
                 name: float(mode(values)) for name, mode in plan.problem.failure.modes.items()
             }

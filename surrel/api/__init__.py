@@ -2,6 +2,7 @@
 
 from surrel.analyses.answers import Answer
 from surrel.analyses.equivalent_normal import EquivalentNormalAnswer
+from surrel.analyses.fragility import FragilityAnswer
 from surrel.analyses.interference import InterferenceAnswer
 from surrel.analyses.membership import MembershipAnswer
 from surrel.analyses.possibility import PossibilityAnswer
@@ -14,12 +15,14 @@ from surrel.api.tables import (
     Dependence,
     Failure,
     Field,
+    Fragility,
     FuzzyState,
     LimitState,
     Observation,
     Optimize,
     Queue,
     Report,
+    Response,
     Run,
     SurrogateOptions,
     Target,
@@ -49,16 +52,17 @@ from surrel.api.variables import (
 )
 from surrel.campaign import RunsNeeded
 from surrel.errors import InputError, SolverError, SurrelError
+from surrel.study.responses import ResponseAnswer
 from surrel.surrogates.storage import load_surrogate, save_surrogate
 
 __all__ = [
     "Analysis", "Answer", "Calculix", "Calibrate", "Command", "Constant", "Dependence", "Discrete",
-    "EquivalentNormalAnswer", "Evidence", "Exponential", "External", "Failure", "Field", "Function",
-    "FuzzyState", "Gamma", "Gaussian", "Gumbel", "InputError", "InterferenceAnswer", "Interval",
-    "LimitState",
-    "Lognormal", "Measurements", "MembershipAnswer", "Message", "Normal", "Observation", "Optimize",
-    "Parabolic", "PossibilityAnswer", "Queue", "Reader", "Report", "Result", "Run", "RunsNeeded",
-    "Scipy", "SolverError", "Study", "SurrelError", "SurrogateOptions", "Table", "Target", "Time",
-    "Tls", "Trapezoidal", "Triangular", "Uniform", "Variable", "Weibull", "load",
+    "EquivalentNormalAnswer", "Evidence", "Exponential", "External", "Failure", "Field",
+    "Fragility", "FragilityAnswer", "Function", "FuzzyState", "Gamma", "Gaussian", "Gumbel",
+    "InputError", "InterferenceAnswer", "Interval", "LimitState", "Lognormal", "Measurements",
+    "MembershipAnswer", "Message", "Normal", "Observation", "Optimize", "Parabolic",
+    "PossibilityAnswer", "Queue", "Reader", "Report", "Response", "ResponseAnswer", "Result", "Run",
+    "RunsNeeded", "Scipy", "SolverError", "Study", "SurrelError", "SurrogateOptions", "Table",
+    "Target", "Time", "Tls", "Trapezoidal", "Triangular", "Uniform", "Variable", "Weibull", "load",
     "load_surrogate", "save_surrogate",
 ]  # fmt: skip

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from surrel.analyses.answers import Answer, Status, Verdict
+from surrel.analyses.fragility import FragilityAnswer
 from surrel.arrays import Array
 from surrel.errors import InputError, suggest
 from surrel.files.writing import replace_files
@@ -19,6 +20,7 @@ from surrel.study.answers import (
     SurrogateFit,
     to_json,
 )
+from surrel.study.responses import ResponseAnswer
 from surrel.study.runner import Findings
 from surrel.surrogates.surrogate import Surrogate
 
@@ -106,6 +108,16 @@ class Result(Mapping[str, Any]):
             if answer.pf_interval:
                 return answer
         raise InputError(f"no analysis of this result has a pf; see its keys: {', '.join(self)}")
+
+    @property
+    def responses(self) -> Mapping[str, ResponseAnswer]:
+        """Each response's quantiles and distribution, or its cuts, by name."""
+        return _Named(self._outcome.responses or {})
+
+    @property
+    def fragility(self) -> Mapping[str, FragilityAnswer]:
+        """Each limit state's curve, by name. That of `failure` is named "failure"."""
+        return _Named(self._outcome.fragility or {})
 
     @property
     def sweep(self) -> list[Case]:

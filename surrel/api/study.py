@@ -59,6 +59,8 @@ class Study:
         time: The life over which it must not fail.
         target: What it must reach, for the verdict.
         limit_states: Instead of `failure` and `target`: several, by name. They share the runs.
+        response: What is asked about a variable or an output, by its name.
+        fragility: The intensity against which each limit state gets a curve.
         report: The report's heading, and who signs it.
         title: For the report.
         seed: The same seed and cache give the same result.
@@ -86,6 +88,8 @@ class Study:
         time: tables.Time | Written | None = None,
         target: tables.Target | Written | None = None,
         limit_states: Mapping[str, tables.LimitState | Written] | None = None,
+        response: Mapping[str, tables.Response | Written] | None = None,
+        fragility: tables.Fragility | Written | None = None,
         report: tables.Report | Written | None = None,
         title: str | None = None,
         seed: int | None = None,

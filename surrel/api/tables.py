@@ -7,7 +7,9 @@ from surrel.events.life import TimeTable
 from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Public
+from surrel.study.fragility import FragilityTable
 from surrel.study.limit_states import LimitStateTable
+from surrel.study.responses import ResponseTable
 from surrel.study.tables import CalibrateTable, OptimizeTable, ReportTable
 from surrel.study.target import TargetTable
 from surrel.variables.copulas import DependenceTable
@@ -56,6 +58,14 @@ class Calibrate(Public, CalibrateTable):
 
 class Target(Public, TargetTable):
     """What the structure must reach: `beta`, `pf` or `possibility`."""
+
+
+class Response(Public, ResponseTable):
+    """The `quantiles` of a variable or an output, or the `alphas` of its membership."""
+
+
+class Fragility(Public, FragilityTable):
+    """The probability of each limit state, as a function of an intensity."""
 
 
 class Report(Public, ReportTable):

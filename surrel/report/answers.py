@@ -11,6 +11,7 @@ from surrel.analyses.gate import MEETS, MISSES
 from surrel.analyses.probability import ProbabilityModel
 from surrel.refinement.oracle import Oracle
 from surrel.report.cases import at_shown_case, deciding, governing, least_safe, shown_case
+from surrel.report.curves import meaning
 from surrel.report.summary import all_warnings
 from surrel.study.answers import Optimum, Outcome
 from surrel.study.plan import Plan
@@ -87,7 +88,7 @@ def convergence(result: Outcome) -> Banner:
         text = "No failure was found, so pf is known only to lie below the figure given."
         return Banner("plain", "Converged, with only a bound on pf", sentences(text, warned))
     text = "The computation reached the accuracy asked for."
-    if result.verdict is None:
+    if result.verdict is None and (cases[0].answers or not cases[0].curves):
         text += " That says nothing about safety; for a verdict, add "
         text += "beta to a limit state." if cases[0].limit_states else "[target]."
     return Banner("plain", "Converged", sentences(text, warned))
@@ -108,6 +109,9 @@ def answers(findings: Findings) -> Iterator[Block]:
     if case.optimum:
         yield _design(case.optimum, plan)
     yield from analyses(findings)
+    for label, curve in least_safe(result).curves.items():
+        first, *rest = curve.lines()
+        yield Block(label, first, rest, meaning(curve, plan), _flags(curve))
 
 
 def analyses(findings: Findings) -> Iterator[Block]:

@@ -23,7 +23,7 @@ def spreads(variables: Variables) -> Table:
     """Each random variable in figures; a vector by its first element."""
     rows = []
     for name, marginal in variables.marginals.items():
-        if name == vector_of(name) or name.endswith("[0]"):
+        if (name == vector_of(name) or name.endswith("[0]")) and name not in variables.names:
             with np.errstate(all="ignore"):
                 mean, std = spread_of(marginal)
                 figures = [mean * (abs(mean) > 1e-9 * std or std == np.inf), std]
@@ -131,8 +131,15 @@ def runs(findings: Findings) -> tuple[Table, str]:
     varying = [n for n in solver.inputs if count and np.ptp(columns[n]) > 0]
     outputs = list(solver.outputs[: _MOST_COLUMNS // 2])
     names = [*[n for n in varying if n == vector_of(n)][: _MOST_COLUMNS - len(outputs)], *outputs]
+    texts = findings.plan.variables.names
+
+    def cell(name: str, value: float) -> str:
+        return (
+            texts[name][int(value)] if name in texts else number(value, 5).replace("none", "failed")
+        )
+
     rows = [
-        [str(row + 1), *(number(columns[n][row], 5).replace("none", "failed") for n in names)]
+        [str(row + 1), *(cell(n, columns[n][row]) for n in names)]
         for row in range(min(count, _MOST_RUNS))
     ]
     whole = len(rows) == count and len(names) == len(varying) + len(solver.outputs)

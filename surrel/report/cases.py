@@ -84,7 +84,7 @@ def at_shown_case(findings: Findings) -> tuple[Problem, Responses] | None:
     # A calibration's surrogate says nothing about failure.
     if fitted and calibration and fitted.domain.variables is calibration.problem.variables:
         fitted = None
-    if problem is None or (problem.outputs and fitted is None):
+    if problem is None or findings.plan.curves.stand_alone or (problem.outputs and not fitted):
         return None
     responses = Predicted(fitted) if fitted and problem.outputs else Responses()
     return problem.fixing(shown_values(findings)), responses

@@ -14,6 +14,7 @@ from surrel.report.plots import (
     inputs,
     life,
     membership,
+    responses,
     surrogate,
     tests,
 )
@@ -38,5 +39,5 @@ def _drawn(findings: Findings) -> Iterator[Plot]:
             for plot in topic.plots(own):
                 plot.figure.set_label(plot.name + f":{name}" * bool(name))
                 yield plot._replace(limit_state=name)
-    for topic in (inputs, tests, surrogate):
+    for topic in (responses, inputs, tests, surrogate):
         yield from topic.plots(findings)

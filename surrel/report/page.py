@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from surrel.report import assessment, tables
 from surrel.report.answers import analyses, answers, convergence, verdict
 from surrel.report.cases import by_limit_state, shown_case
+from surrel.report.curves import fragility_tables
 from surrel.report.summary import all_warnings
 from surrel.study.runner import Findings
 
@@ -31,6 +32,7 @@ def page(findings: Findings) -> str:
             | {"answers": list(analyses(each))}
             for name, each in by_limit_state(findings).items()
         },
+        fragility=list(fragility_tables(findings)),
         heading=assessment.heading(findings),
         signers=findings.plan.spec.report,
         spreads=assessment.spreads(findings.plan.variables.fixing(shown_case(result).values)),

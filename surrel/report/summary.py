@@ -23,7 +23,7 @@ def summary(result: Outcome) -> str:
             f"  α = {a:<6.3g} {number(lo, 6)} to {number(hi, 6)}" for a, lo, hi in constant.cuts
         ]
         lines += ["  For [variables]:", f"  {constant.variable}"]
-    for case in result.sweep or ():
+    for case in filter(lambda each: each.answers, result.sweep or ()):
         answers = "; ".join(f"{name}: {one_line(each)}" for name, each in case.answers.items())
         best = f"best {assignments(case.optimum.values)}; " if case.optimum else ""
         flag = f"; {case.verdict}" * bool(case.verdict)
@@ -41,6 +41,11 @@ def summary(result: Outcome) -> str:
         state = "converged" if answer.converged else "NOT CONVERGED"
         lines.append(f"{name} ({answer.model}, {answer.method}): {state}")
         lines += [f"  {line}" for line in (one_line(answer), *answer.details(), *_drivers(answer))]
+    for case in result.cases:
+        for label, curve in case.curves.items():
+            where = f" at {assignments(case.values)}" if case.values else ""
+            lines.append(f"{label}{where}: {'converged' if curve.converged else 'NOT CONVERGED'}")
+            lines += [f"  {line}" for line in curve.lines()]
     lines += aligned(overview(result))
     wrapper = textwrap.TextWrapper(
         100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
@@ -68,6 +73,8 @@ def _case_warnings(case: Case, known: list[str]) -> list[str]:
     for name, answer in case.answers.items():
         own = [each for each in answer.warnings if each not in known]
         warnings += [f"{name}: {each}" if len(case.answers) > 1 else each for each in own]
+    for label, curve in case.curves.items():
+        warnings += [f"{label}: {each}" for each in curve.warnings if each not in known]
     return warnings
 
 

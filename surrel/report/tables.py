@@ -42,7 +42,7 @@ def inputs(findings: Findings) -> Table:
             vector_of(name)
             + (f" ({variables.sizes[vector_of(name)]} values)" if "[" in name else ""),
             *_declaration(name, plan),
-            number(variables.nominal[name], 6),
+            "" if each.names else number(variables.nominal[name], 6),
             each.spec.unit,
             each.spec.description,
         ]
@@ -78,6 +78,8 @@ def _declaration(name: str, plan: Plan) -> tuple[str, str]:
         return "design variable", _written(optimize.bounds[name])
     if name in plan.values:
         return "constant, set for this run", _written(plan.values[name])
+    if name in plan.curves.ranges:
+        return "intensity", _written(plan.curves.ranges[name])
     if name in plan.spec.sweep:
         return "swept constant", _written(plan.spec.sweep[name])
     if plan.spec.time and name == plan.spec.time.name:
@@ -176,6 +178,7 @@ def sweep(result: Outcome) -> Table:
         *(cases[0].values or ()),
         *design,
         *cases[0].answers,
+        *cases[0].curves,
         *["Verdict"] * bool(result.verdict),
         "Status",
     ]
@@ -188,6 +191,7 @@ def _sweep_cells(case: Case) -> Iterator[str]:
     if optimum := case.optimum:
         yield from (assignments(optimum.values), number(optimum.objective, 6))
     yield from map(one_line, case.answers.values())
+    yield from ("; ".join(each.lines()) for each in case.curves.values())
     yield from filter(None, [case.verdict])
     yield "infeasible" if optimum and optimum.is_infeasible else case.status.replace("-", " ")
 
@@ -231,6 +235,7 @@ def checks(result: Outcome, of_study: bool = True) -> Table:
     """Every check behind the status of the case that is shown; or those of its analyses alone."""
     case = shown_case(result)
     parts = [("calibration", result.calibration), ("design", case.optimum)] * of_study
+    parts += [*least_safe(result).curves.items()] * of_study
     rows = [
         [name, check.name, "passed" if check.passed else "FAILED", check.detail]
         for name, part in [*parts, *case.analyses.items()]

@@ -8,8 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from surrel.analyses.answers import Answer, Checked, Status, Verdict, status
+from surrel.analyses.fragility import FragilityAnswer
 from surrel.arrays import Array
 from surrel.checks import Check
+from surrel.study.responses import ResponseAnswer
 from surrel.surrogates.sobol import Sobol
 
 FORMAT = 1
@@ -97,6 +99,15 @@ class Case:
     """By name, where the study names them. They then hold the analyses."""
     governs: str | None = None
     """The limit state with the worst verdict and, among those, the least room in β."""
+    responses: dict[str, ResponseAnswer] | None = None
+    fragility: dict[str, FragilityAnswer] | None = None
+    """By limit state; that of `[failure]` is named "failure"."""
+
+    @property
+    def curves(self) -> dict[str, ResponseAnswer | FragilityAnswer]:
+        """Every response and every fragility curve, under a label."""
+        responses = {f"response {name}": each for name, each in (self.responses or {}).items()}
+        return responses | {f"fragility of {n}": each for n, each in (self.fragility or {}).items()}
 
     @property
     def answers(self) -> dict[str, Answer]:
@@ -109,10 +120,9 @@ class Case:
 
     @property
     def converged(self) -> bool:
-        """Whether the optimum, or else every analysis, has converged."""
-        return all(
-            each.converged for each in ([self.optimum] if self.optimum else self.answers.values())
-        )
+        """Whether the optimum, or else every analysis, has converged; and every curve."""
+        main = [self.optimum] if self.optimum else self.answers.values()
+        return all(each.converged for each in (*main, *self.curves.values()))
 
     @property
     def status(self) -> Status:
@@ -124,16 +134,23 @@ class Case:
         """The swept constants, and those of the design found."""
         return {**(self.values or {}), **(self.optimum.values if self.optimum else {})}
 
-    def changed(self, change: Callable[[Answer], Answer]) -> Self:
-        """A copy with `change` applied to each analysis."""
+    def changed(self, change: Callable[[Any], Any]) -> Self:
+        """A copy with `change` applied to each analysis, and to each curve."""
 
-        def each_of(analyses: dict[str, Answer]) -> dict[str, Answer]:
+        def each_of(analyses: Mapping[str, Checked]) -> dict[str, Any]:
             return {name: change(each) for name, each in analyses.items()}
 
         analyses, states = each_of(self.analyses), self.limit_states
         optimum = self.optimum and replace(self.optimum, analyses=analyses)
         states = states and {n: replace(s, analyses=each_of(s.analyses)) for n, s in states.items()}
-        return replace(self, analyses=analyses, optimum=optimum, limit_states=states)
+        return replace(
+            self,
+            analyses=analyses,
+            optimum=optimum,
+            limit_states=states,
+            responses=self.responses and each_of(self.responses),
+            fragility=self.fragility and each_of(self.fragility),
+        )
 
 
 @dataclass(frozen=True)

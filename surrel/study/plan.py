@@ -22,7 +22,7 @@ from surrel.events.life import TimeTable
 from surrel.events.observations import read_formulas
 from surrel.events.problem import Problem
 from surrel.expressions import Expression
-from surrel.expressions.vectors import vector_of
+from surrel.expressions.vectors import scalar, vector_of
 from surrel.files.text import read_text
 from surrel.refinement.oracle import Oracle
 from surrel.schema import located, to_the_top
@@ -30,6 +30,7 @@ from surrel.search.pieces import SolverCall
 from surrel.search.responses import Responses
 from surrel.solvers import Solver, build_solver
 from surrel.study.calibration import Calibration
+from surrel.study.curves import Curves
 from surrel.study.limit_states import UNNAMED, LimitState, in_series
 from surrel.study.optimisation import Optimisation
 from surrel.study.quantities import Quantities
@@ -37,12 +38,15 @@ from surrel.study.tables import DEFAULT_ANALYSIS, StudyTable
 from surrel.surrogates.designs import design
 from surrel.surrogates.domain import Domain
 from surrel.variables.collection import Variables
+from surrel.variables.names import refuse_names
 from surrel.variables.reading import check_name, read_variables, tables_of
 from surrel.variables.tables import StepsTable
 
 MAX_CASES = 2000
 # The templates' number formats are tried at so many points.
 _FORMAT_POINTS = 12
+# These enter the label of a study's runs only where the study has them.
+_NEWER_TABLES = "dependence", "observed", "time", "response", "fragility"
 
 
 class Plan:
@@ -74,6 +78,7 @@ class Plan:
         self.target = single.target if single else None
         if spec.limit_states:
             self.failure = in_series(self.limit_states)
+        self.curves = Curves(spec, self.limit_states, self.analyses, variables, self._response)
         self.optimisation = self.calibration = None
         if spec.optimize and self.failure:
             with located("optimize.bounds"):
@@ -99,7 +104,8 @@ class Plan:
             if isinstance(cov := getattr(each.spec, "cov", None), int | float) and cov >= 2
         ]
         self.cases = self._cases()
-        self.problem = self._build_problem(self.failure) if self.failure else None
+        asked = self.failure or self.curves.failure
+        self.problem = self._build_problem(asked) if asked else None
         """With several limit states, it has the variables of all, and none of their `set`."""
         if self.solver and self.solver.has_formats:
             self._check_formats(self.solver)
@@ -129,6 +135,12 @@ class Plan:
                 )
         return states
 
+    def _response(self, name: str) -> Expression:
+        """A response is read as a g of its name would be."""
+        if (formula := Expression(name)).program != [name] and vector_of(name) == name:
+            raise InputError("this is no name; give the formula a name under [variables]")
+        return self.quantities.expanded(scalar(formula, self.variables.sizes))
+
     def only(self, name: str) -> "Plan":
         """The plan of one named limit state, as if it were the study's `[failure]`."""
         plan, state = copy(self), self.limit_states[name]
@@ -149,6 +161,7 @@ class Plan:
         for state in self.limit_states.values():
             for name, mode in state.failure.modes.items():
                 formulas[state.key + (f".modes.{name}" if state.spec.modes else ".g")] = mode
+        formulas |= self.curves.formulas
         formulas |= {f"observed.{name}": each for name, each in self._observed.items()}
         return formulas | (self.optimisation.formulas if self.optimisation else {})
 
@@ -176,7 +189,7 @@ class Plan:
         discrete = list(filter(variables.is_discrete, variables.definitions))
         build = partial(
             build_solver, spec.solver, self.folder, wanted=wanted, integers=integers, centre=centre,
-            vectors=variables.vectors, discrete=discrete,
+            vectors=variables.vectors, discrete=discrete, texts=variables.names,
         )  # fmt: skip
         try:
             return build(known)
@@ -208,6 +221,7 @@ class Plan:
         for key, formula in (named | self._formulas()).items():
             with located(key):
                 formula.require([*defined, *outputs, *self.quantities.specs])
+                refuse_names(formula.names(), self.variables.names)
         for name in self.quantities.specs.keys() & outputs:
             raise InputError(f"variables.{name}: the solver has an output of this name; rename one")
         used = {name for formula in self._formulas().values() for name in formula.names(defined)}
@@ -234,9 +248,11 @@ class Plan:
         for name, state in self.limit_states.items():
             state.bind(partial(build, name), spec.time)
         problem = self.limit_states[UNNAMED].at({}) if spec.failure else build(None, spec.time, {})
+        rest = solver, spec.observed, self._observed, spec.time, ()
+        shown = self.curves.bind(lambda g: Problem.build(self.variables, g, *rest), self.cases)
         idle = [*self.variables.random, *self.variables.imprecise]
         # A variable that is only observed is kept as a copy, whose name starts with its own.
-        kept = {vector_of(name).partition(" ")[0] for name in problem.variables.definitions}
+        kept = {vector_of(n).partition(" ")[0] for n in (*problem.variables.definitions, *shown)}
         if idle := [name for name in dict.fromkeys(map(vector_of, idle)) if name not in kept]:
             self.warnings.append(f"Neither g nor the solver uses {', '.join(idle)}.")
         unused = set(self.variables.constants) - {*used, *inputs}
@@ -288,14 +304,14 @@ class Plan:
         names = dict.fromkeys(name for each in asked for name in each)
         listed = {name: [each.get(name, usual[name]) for each in asked] for name in names}
         variables = self.problem.fixing(asked[0]).variables
-        ranges = self.spec.optimize.bounds if self.spec.optimize else None
+        ranges = (self.spec.optimize.bounds if self.spec.optimize else {}) | self.curves.ranges
         others = [call.inputs for call in self.problem.all_calls[1:]]
         return Domain(variables, self.problem.inputs, ranges, listed, others)
 
     def purpose(self, question: str) -> str:
         """A label for the runs made for this study; a larger budget leaves it as it is."""
         asked = {"seed", "correlation", "failure", "analysis", "sweep", "optimize", "calibrate"}
-        asked |= {key for key in ("dependence", "observed", "time") if getattr(self.spec, key)}
+        asked |= {key for key in _NEWER_TABLES if getattr(self.spec, key)}
         definitions = self.variables.definitions.items()
         forms = {vector_of(name): each.spec for name, each in definitions}
         content = [

@@ -100,6 +100,8 @@ class _Runner:
             optimum=single.optimum,
             limit_states=single.limit_states,
             governs=single.governs,
+            responses=single.responses,
+            fragility=single.fragility,
             verdict=worst(case.verdict for case in cases),
             sweep=cases if plan.spec.sweep else None,
             constants=constants,
@@ -180,6 +182,8 @@ class _Runner:
         assert plan.problem
         for index in _extremes_first(len(plan.cases)):
             case = self._ask_case(plan.problem.fixing(plan.cases[index]), oracle)
+            values = plan.cases[index] | case.constants_set
+            case = plan.curves.added(case, values, oracle, plan.spec.seed)
             cases[index] = replace(case, values=plan.cases[index] or None)
             if oracle.has_enough:
                 break
@@ -213,7 +217,7 @@ class _Runner:
         plan, analyse = self.plan, partial(self._analyse, oracle)
         if plan.optimisation:
             return plan.optimisation.solve(problem, oracle, plan.spec.seed, analyse) or Case()
-        return analyse(problem)
+        return Case() if plan.curves.stand_alone else analyse(problem)
 
 
 def _with_verdicts(case: Case, plan: Plan) -> Case:

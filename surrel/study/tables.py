@@ -16,7 +16,9 @@ from surrel.events.observations import ObservedTable
 from surrel.refinement.settings import SurrogateSettings
 from surrel.schema import Number, Table, located, to_the_top
 from surrel.solvers.settings import SolverSettings
+from surrel.study.fragility import FragilityTable
 from surrel.study.limit_states import LimitStateTable
+from surrel.study.responses import ResponseTable
 from surrel.study.target import TargetTable
 from surrel.variables.copulas import DependenceTable
 from surrel.variables.tables import KINDS, DiscreteTable, correlation_rows
@@ -128,6 +130,9 @@ class StudyTable(Table):
     target: TargetTable | None = None
     limit_states: dict[str, LimitStateTable] = Field(default_factory=dict, max_length=50)
     """Instead of `failure` and `target`: the keys of both, for each limit state by its name."""
+    response: dict[str, ResponseTable] = Field(default_factory=dict, max_length=50)
+    """What is asked about a variable or an output, by its name."""
+    fragility: FragilityTable | None = None
     report: ReportTable | None = None
 
     def overridden(self, seed: int | None, workers: int | None) -> Self:
@@ -186,8 +191,9 @@ class StudyTable(Table):
 
     @model_validator(mode="after")
     def _asks_something(self) -> Self:
-        asked = self.analysis, self.sweep, self.optimize, self.target, self.observed, self.time
-        analysed = self.calibrate is None or any(asked)
+        asked: list[object] = [self.analysis, self.optimize, self.target]
+        asked += [] if self.response else [self.sweep, self.observed, self.time]
+        analysed = not (self.calibrate or self.response) or self.fragility or any(asked)
         if analysed and not (self.failure or self.limit_states):
             raise ValueError('failure: this is required; add [failure] with g = "R - S", say')
         if self.optimize and self.failure and not (self.optimize.limits or self.target):

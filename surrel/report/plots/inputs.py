@@ -33,7 +33,7 @@ def plots(findings: Findings) -> Iterator[Plot]:
     uncertain = [n for n in variables.definitions if n in variables.random | variables.imprecise]
     time = findings.plan.spec.time
     uncertain = [n for n in uncertain if n.endswith("[0]") or n == vector_of(n)]
-    if not (uncertain := [n for n in uncertain if not time or n != time.name]):
+    if not (uncertain := [n for n in uncertain if n not in (time and time.name, *variables.names)]):
         return
     names = uncertain if len(uncertain) <= _MOST else _most_influential(uncertain, case)
     count = math.ceil(len(names) / _COLUMNS)
