@@ -147,7 +147,8 @@ def _continues_upward(above: list[Row], first: Row, pattern: Pattern) -> bool:
                 break
             block.append(each)
         return all(map(pattern.is_data, block))
-    if valued or len(above) < 2:
+    is_header = row.apart and all(map(row.at, pattern.columns))
+    if valued or is_header or len(above) < 2:
         return valued
     # A row without its value lies inside the table if data or a header stand right above it.
     is_inside = not (row.apart or any(map(row.at, pattern.columns)))

@@ -31,6 +31,7 @@ def read(tmp_path):
         f"Order,4711|Temperature,20|specimen,strength|{LABELLED}",
         f"Property,Value|Order,4711|Age,28||{HEADED}",
         f"Order,4711||{LABELLED}",
+        "Oven,300||side,fy|" + "|".join(f"{s},{x}" for s, x in zip("ABCDE", VALUES, strict=True)),
         f"no,value|-,MPa|{LABELLED.replace('T', '')}",
         f",strength|{LABELLED.replace('T', '')}",
         ",0|" + "|".join(f"{i},{x}" for i, x in enumerate(VALUES)),
