@@ -63,6 +63,7 @@ class CutEnds:
         self.problem, self.responses, self.seed = problem, responses, seed
         self.audited = audited and not responses.expensive
         self._whole = cache(self._margin)
+        self._widest: dict[int, Comparison] = {}
         self._found: list[tuple[int, Cuts, End]] = []
 
     def _margin(self, sense: int) -> Margin:
@@ -84,6 +85,12 @@ class CutEnds:
         end = self._end(box, sense)
         self._found.append((sense, cuts, end))
         return end
+
+    def _lies_in_first(self, box: Box, sense: int) -> bool:
+        first = next(cuts for side, cuts, _ in self._found if side == sense)
+        return all(
+            first[n][0] <= low and high <= first[n][1] for n, (low, high) in box.cuts.items()
+        )
 
     def _end(self, box: Box, sense: int) -> End:
         whole, observed = self._whole(sense), self.problem.observed_imprecise
@@ -122,17 +129,25 @@ class CutEnds:
         found = np.array([[corner.get(name, 0.5)] for name in names])
         if not bare:
             sample.cover(margin)
-            spread = np.repeat(found, len(starts := starting_points(len(free), 8)), axis=1)
-            spread[free] = starts.T
+            ends = np.repeat(found, _CORNERS, axis=1)
             if observed := [names.index(name) for name in self.problem.observed_imprecise]:
-                ends = np.repeat(found, _CORNERS, axis=1)
                 ends[observed] = np.resize([[0, 1, 0, 1], [0, 1, 1, 0]], (len(observed), _CORNERS))
-                for each in ends.T:
-                    cover(each)
-                spread = np.hstack([spread, ends])
-            found = np.hstack([sample.worst_points(), spread])
-            found = found[:, np.argsort(sample.index(box, list(found))[0])[:2]]
-        effort = Effort(0, 1, 5, 3) if bare else Effort(0, 1, 9, 7)
+                # The outcomes of a narrower box lie among those of the widest, which came first.
+                if (
+                    widest := self._widest.setdefault(sense, sample)
+                ) is sample or not self._lies_in_first(box, sense):
+                    for each in ends.T:
+                        cover(each)
+                else:
+                    sample.cover_as(widest)
+            starts = starting_points(len(free), 8) if free[1:] else np.linspace(0, 1, 9)[:, None]
+            spread = np.repeat(found, len(starts), axis=1)
+            spread[free] = starts.T
+            found = np.unique(np.hstack([sample.worst_points(), spread, ends]), axis=1)
+            found = found[:, np.argsort(sample.index(box, list(found))[0])[: 1 + self.audited]]
+        effort = (
+            Effort(0, 1, 9, 7) if self.audited else Effort(0, 1, 5 * (bare or len(free) > 1), 3)
+        )
         # Each pass also samples around the failures of the last one's answer.
         for turn in range(1 if bare else 2 if sense > 0 else 3):
             before = len(covered)
@@ -140,6 +155,9 @@ class CutEnds:
             if not bare and sample.is_best(found[:, 0]):
                 return dict(zip(names, found[:, 0], strict=True)), True, 0.0
             if turn and len(covered) == before:
+                break
+            # The only free cut has just been scanned, so an end that won needs no descent.
+            if not (bare or turn or free[1:]) and found[free[0], 0] in (0, 1):
                 break
             descent = Descent(sample.index, replace(box, size=found.shape[1]), found, free, 1e-3)
             found = descent.run(effort).positions[:, [descent.values[0].argmin()]]

@@ -28,12 +28,12 @@ class _Outcomes:
 
     def __init__(self, whole: Margin, generator: np.random.Generator) -> None:
         """`whole` is over the cuts, and gives the margin at any positions in them."""
-        self.whole, self.generator, self._proposals = whole, generator, list[Proposal]()
+        self.whole, self.generator, self.proposals = whole, generator, list[Proposal]()
         self._pilot = 64 if whole.responses.expensive else 512
         self._size = self._pilot * (4 if whole.responses.is_slow else 8)
 
     def cover(self, margin: Margin) -> None:
-        self._proposals.append(margin.proposal(self._pilot, self.generator))
+        self.proposals.append(margin.proposal(self._pilot, self.generator))
         self.redraw()
 
     def redraw(self, factor: int = 1) -> None:
@@ -43,7 +43,7 @@ class _Outcomes:
     @cached_property
     def drawn(self) -> tuple[Box, Array]:
         """A box for each point of each outcome, and the outcomes' weights."""
-        mixture = self._proposals[0].mixed(self._proposals)
+        mixture = self.proposals[0].mixed(self.proposals)
         points, weights = mixture.draw_points(self.whole.space().sized(self._size), self.generator)
         return self.whole.reduction.box(points.reshape(-1, points.shape[2])), weights
 
@@ -74,8 +74,14 @@ class Comparison:
     def cover(self, margin: Margin) -> None:
         """Let the sample cover this margin's failures too."""
         self._failing.cover(margin)
-        if self._known and margin.condition:
+        if self._known and margin.condition and margin is not self.whole:
             self._known.cover(margin.condition)
+
+    def cover_as(self, other: "Comparison") -> None:
+        """Let the sample also cover all that another covers, without a search."""
+        for own, theirs in ((self._failing, other._failing), (self._known, other._known)):
+            if own and theirs:
+                own.proposals += theirs.proposals
 
     def redraw(self, factor: int) -> None:
         """Take a fresh sample, so many times as large."""

@@ -36,8 +36,9 @@ _SCANNED, _SCAN_WIDTH = 512, 2.2
 # A step that holds this share of pf in that scan, and so many times what the sample shows, gets a
 # component. At most so many steps do, with this share of the samples between them.
 _NOTICED, _OVERLOOKED, _MOST_ADDED, _ADDED_SHARE = 0.01, 3, 4, 0.15
-# Where several margins are compared on the same lives, each life keeps this many steps.
-_KEPT_STEPS = 8
+# Where several margins are compared on the same lives, each life keeps this many steps; fewer if
+# one step costs more than this many short formulas.
+_KEPT_STEPS, _DEAR = (8, 4), 4
 # Single precision ends near exp(88). A life with such a ratio has no weight to speak of.
 _MOST_LOG = 75
 
@@ -82,7 +83,7 @@ class Lives(Space):
             past,
         )
         self.length = sum(len(each.steps) for each in (coming, past) if each)
-        self._work = cost * self.length
+        self._work, self.is_dear = cost * self.length, cost > _DEAR
         # Only a failure to come is rare, so without one the renewed variables are not shifted.
         fixed = {time, *(past.columns.values() if past else ()), *(() if coming else rhythms)}
         self.free = [j for j in range(dimension) if j not in fixed]
@@ -253,7 +254,7 @@ class LifeProposal(Proposal):
         return np.asfortranarray(u), weights
 
     def draw_points(self, size: int, generator: np.random.Generator) -> tuple[Array, Array]:
-        return self.followed(size, generator, _KEPT_STEPS)[:2]
+        return self.followed(size, generator, _KEPT_STEPS[self.lives.is_dear])[:2]
 
     def followed(self, size: int, generator: np.random.Generator, kept: int = 1) -> Followed:
         """`size` lives, each with `kept` of its steps."""

@@ -113,7 +113,16 @@ class Margin:
 
     def _in(self, box: Box) -> Array:
         own = self.reduction.sense * self.search.signs(box)
-        return _given(own, self.condition._in(box)) if self.condition else own
+        return self._conditioned(own, box)
+
+    def _conditioned(self, own: Array, box: Box) -> Array:
+        if not (known := self.condition):
+            return own
+        if not known.has_cuts:
+            return _given(own, known._in(box))
+        # A condition over cuts only shows where to sample for fixed values, so three points do.
+        spots = dict.fromkeys(box.cuts, np.array([[0.0], [0.5], [1.0]]))
+        return _given(own, known.at(box, spots).min(axis=0))
 
     def _unconditional(self, u: Array) -> Array:
         return self.reduction.sense * self.search.signs(self.reduction.box(u))
@@ -132,8 +141,7 @@ class Margin:
     def extreme(self, box: Box) -> tuple[Array, Values]:
         """The margin in each box, and the positions in the cuts at which it is reached."""
         values, positions = self.search.least(box)
-        own = self.reduction.sense * values
-        return _given(own, self.condition._in(box)) if self.condition else own, positions
+        return self._conditioned(self.reduction.sense * values, box), positions
 
     def worst_positions(self, box: Box) -> Values:
         """Those of `extreme`; at no cost where they are always the same corner."""
@@ -218,10 +226,14 @@ class Margin:
         """Improve the search until a fresh sample shows no miss. It makes no solver run."""
 
         def draw(own: MarginFunction, generator: np.random.Generator) -> tuple[Array, Array]:
-            known, pilot = self.condition, _AUDIT_PILOT * (1 + self.dimension // 12)
-            guide = (lambda u: _given(own(u), known(u))) if known else own
+            def guide(u: Array) -> Array:
+                return (
+                    self._conditioned(own(u), self.reduction.box(u)) if self.condition else own(u)
+                )
+
+            pilot = _AUDIT_PILOT * (1 + self.dimension // 12)
             u, weights = self.sample(pilot, _AUDIT_SAMPLES, generator, guide)
-            held = known(u) < 0 if known else np.ones(len(u), dtype=bool)
+            held = self._conditioned(np.full(len(u), -1.0), self.reduction.box(u)) < 0
             return (u[held], weights[held]) if held.any() else (u, 0 * weights)
 
         self._audit = self._audit or audit(self.search, self.reduction.box, draw, seed)
