@@ -185,6 +185,8 @@ class Answer(Checked):
     """The level α of the design point."""
     partial_factors: dict[str, float] | None = None
     """Design over characteristic value for a load, and the inverse for a resistance."""
+    signed_alphas: dict[str, float] | None = None
+    """α at the design point, as in EN 1990: positive for a resistance, negative for a load."""
     stopped_early: bool | None = None
     """True if runs were made only until the verdict was safe, so that pf is rough."""
     pf_prior: float | None = None
@@ -193,6 +195,12 @@ class Answer(Checked):
     posterior: dict[str, Posterior] | None = None
     over_time: list[tuple[int, float, float]] | None = None
     """Rows of the step, pf up to it, and the hazard in it."""
+    hazard_max: float | None = None
+    """With a target for each step: the greatest probability of failing in one, having lasted."""
+    hazard_max_interval: tuple[float, float] | None = None
+    hazard_max_step: int | None = None
+    hazard: "Answer | None" = field(default=None, repr=False)
+    """The whole answer behind `hazard_max`."""
     last_step: int | None = None
     """The last step up to which the target is shown to be met; 0 if there is none."""
     design_point_u: dict[str, float] | None = None
@@ -206,6 +214,11 @@ class Answer(Checked):
     mode_betas: dict[str, float] | None = None
     sensitivities: Sensitivities = field(default_factory=Sensitivities)
     modes: dict[str, Mode] | None = None
+
+    @property
+    def capped(self) -> "Answer":
+        """What a target holds for: the greatest hazard if there is one, and else this answer."""
+        return replace(self.hazard, checks=self.checks) if self.hazard else self
 
     def figure(self) -> Figure:
         """The measure that limits and plots take, with its interval."""
@@ -237,6 +250,9 @@ class Answer(Checked):
 
     def details(self) -> Iterator[str]:
         """Further lines below it."""
+        if hazard := self.hazard:
+            figures = ", ".join([hazard.headline(), *hazard.remarks()]).removeprefix("pf ")
+            yield f"greatest hazard, in step {self.hazard_max_step}: {figures.removeprefix('= ')}"
         parts = [each for each in self.errors if each.hi - each.lo >= 1e-3]
         if len(parts) > 1 and not self.stopped_early:
             yield f"errors: {', '.join(map(str, parts))}"

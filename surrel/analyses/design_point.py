@@ -43,6 +43,7 @@ def with_design_point(answer: Answer, margin: Margin, estimate: Estimate, seed: 
         if LEVEL in names
         else None,
         partial_factors=factors or None,
+        signed_alphas=roles.alphas() or None,
     )
 
 
@@ -57,6 +58,25 @@ class _Roles:
     def of(self, name: str) -> float | None:
         """Positive if more of the variable leads to failure; None if only runs could tell."""
         return self._by_slope(name) or self._by_shift(name)
+
+    def alphas(self) -> dict[str, float]:
+        """The direction from the design point to the usual outcome, by random variable.
+
+        The coordinates of a copula or a field belong to no one variable, and are left out.
+        """
+        problem, names = self.margin.problem, self.margin.reduction.names
+        if (usual := self._usual) is None:
+            return {}
+        shifts = by_own_effect(self.margin, (usual - self.u)[None])[0]
+        own = {
+            name: float(shift)
+            for name, shift in zip(names, shifts, strict=True)
+            if name in problem.variables.random and name != problem.time and " " not in name
+        }
+        length = float(np.linalg.norm([*own.values()]))
+        return {
+            n: x / length for n, x in own.items() if length and n not in problem.variables.coupled
+        }
 
     def _by_slope(self, name: str) -> float:
         """An observation can lift a resistance above its centre, but leaves g's slope alone."""

@@ -13,10 +13,11 @@ _EARLY, _SHORTER, _FAINTEST = 0.3, 0.75, 1e-6
 Row = tuple[int, float, float]
 
 
-def over_time(margin: Margin, pf: float, seed: int) -> list[Row] | None:
+def over_time(margin: Margin, pf: float, seed: int, rough: bool = False) -> list[Row] | None:
     """Rows of the step, pf up to it and the hazard in it; None without time.
 
-    The curve ends at `pf`. The early steps, where failure is rarer, get lives of their own.
+    The curve ends at `pf`. The early steps, where failure is rarer, get lives of their own,
+    unless the curve may be `rough`: it then only shows where the hazard is high.
     """
     if not margin.lives:
         return None
@@ -25,8 +26,8 @@ def over_time(margin: Margin, pf: float, seed: int) -> list[Row] | None:
     while count:
         part = Margin(problem.until(steps[count - 1]), margin.reduction, margin.responses, margin)
         generator = np.random.default_rng([seed, count])
-        space, proposal = part.space(), part.proposal(2048, generator)
-        size = space.sized(_LIVES[margin.responses.is_slow])
+        space, proposal = part.space(), part.proposal(512 if rough else 2048, generator)
+        size = space.sized(_LIVES[margin.responses.is_slow] // (8 if rough else 1))
         u, weights = proposal.draw(size // 4, generator)
         if (failed := part(u) < 0).any():
             proposal = space.refitted(u[failed], weights[failed], generator)
@@ -36,7 +37,7 @@ def over_time(margin: Margin, pf: float, seed: int) -> list[Row] | None:
         firsts[:count] = np.bincount(first, weights, count + 1)[:count]
         so_far = np.cumsum(firsts[:count])
         early = min(int(np.sum(so_far < _EARLY * so_far[-1])), int(_SHORTER * count))
-        count = early if so_far[-1] > _FAINTEST * firsts.sum() else 0
+        count = early if so_far[-1] > _FAINTEST * firsts.sum() and not rough else 0
     firsts *= pf / (firsts.sum() or 1.0)
     so_far = np.cumsum(firsts)
     hazards = np.minimum(firsts / np.maximum(1 - so_far + firsts, 1e-300), 1)

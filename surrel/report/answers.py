@@ -10,7 +10,14 @@ from surrel.analyses.answers import Answer, Checked
 from surrel.analyses.gate import MEETS, MISSES
 from surrel.analyses.probability import ProbabilityModel
 from surrel.refinement.oracle import Oracle
-from surrel.report.cases import at_shown_case, deciding, governing, least_safe, shown_case
+from surrel.report.cases import (
+    at_shown_case,
+    deciding,
+    governing,
+    least_safe,
+    reference_period,
+    shown_case,
+)
 from surrel.report.curves import meaning
 from surrel.report.summary import all_warnings
 from surrel.study.answers import Optimum, Outcome
@@ -44,8 +51,11 @@ def verdict(findings: Findings) -> Banner | None:
         return None
     hits = sum(case.verdict == result.verdict for case in result.cases)
     among = f" in {hits} of {counted(len(result.cases), 'case')}" if result.sweep else ""
-    lower, upper = (number(each, 3) for each in answer.span())
-    found = f"The target is {target}. The interval, {lower} to {upper},"
+    lower, upper = (number(each, 3) for each in answer.capped.span())
+    period = reference_period(findings)
+    found = (
+        f"The target is {target}{f' ({period})' * bool(period)}. The interval, {lower} to {upper},"
+    )
     if result.verdict == MEETS:
         return Banner("good", f"Meets the target{among}", f"{found} lies wholly within it.")
     if result.verdict == MISSES:

@@ -1,6 +1,7 @@
 """The tables that an engineer checks before signing."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,7 +14,7 @@ from surrel.study.answers import Outcome
 from surrel.study.runner import Findings
 from surrel.variables.collection import Variables
 from surrel.variables.laws import spread_of
-from surrel.words import number
+from surrel.words import number, sentences
 
 _FRACTILES = (0.05, 0.5, 0.95)
 _MOST_RUNS, _MOST_COLUMNS, _MOST_STEPS = 500, 9, 12
@@ -46,20 +47,42 @@ def as_text(table: Table) -> str:
 
 def heading(findings: Findings) -> list[tuple[str, str]]:
     given = dict(findings.plan.spec.report or ())
-    return [(k.capitalize(), given[k]) for k in ("project", "revision", "notes") if given.get(k)]
+    given["date"] = date.today().isoformat()
+    keys = "project", "revision", "date", "notes"
+    return [(key.capitalize(), given[key]) for key in keys if given.get(key)]
 
 
 def at_the_means(findings: Findings) -> Iterator[tuple[str, str]]:
     """Each output and each mode, with every input at its centre."""
     if findings.result.cases[0].limit_states or not (shown := at_shown_case(findings)):
         return
-    problem, responses = shown
+    problem, _ = shown
     values = dict(problem.variables.nominal)
+    computed = _computed(findings, values)
     with np.errstate(all="ignore"):
-        outputs = {name: float(y) for name, y in responses.outputs(values).items()}
-        margins = {n: float(mode(values | outputs)) for n, mode in problem.failure.modes.items()}
-    yield from ((name, f"{number(y)} (by the surrogate)") for name, y in outputs.items())
+        margins = {n: float(mode(values | computed)) for n, mode in problem.failure.modes.items()}
+    for name, y in computed.items():
+        yield name, sentences(number(y), _unit(findings, name), "(by the surrogate)")
     yield from ((n if n == "g" else f"g of {n}", number(g)) for n, g in margins.items())
+
+
+def _computed(findings: Findings, values: dict[str, float]) -> dict[str, float]:
+    """The outputs, and the quantities made from them, as far as they are known without a run."""
+    if not (shown := at_shown_case(findings)):
+        return {}
+    with np.errstate(all="ignore"):
+        found = {name: float(y) for name, y in shown[1].outputs(values).items()}
+    known = values | found
+    formulas = findings.plan.quantities.formulas.items()
+    return found | {
+        n: float(each(known)) for n, each in formulas if known.keys() >= {*each.names()}
+    }
+
+
+def _unit(findings: Findings, name: str) -> str:
+    plan = findings.plan
+    readers = plan.solver.readers if plan.solver else {}
+    return (readers.get(name) or plan.quantities.specs[name]).unit or ""
 
 
 def design_point(findings: Findings) -> tuple[Table, str]:
@@ -69,23 +92,32 @@ def design_point(findings: Findings) -> tuple[Table, str]:
     if not (answer and answer.design_point):
         return Table([], []), ""
     variables, point = findings.plan.variables.fixing(shown_values(findings)), answer.design_point
-    rows, factors = [], answer.partial_factors or {}
+    rows, factors, alphas = [], answer.partial_factors or {}, answer.signed_alphas or {}
     for each, definition in variables.definitions.items():
         if each in point and each == vector_of(each):
             characteristic = definition.characteristic(variables.nominal | point)
             figures = variables.nominal[each], point[each], characteristic, factors.get(each)
             cells = ["" if x is None else number(x) for x in figures]
-            rows.append([each, *cells, definition.spec.unit])
+            alpha = f"{alphas[each]:+z.2f}" if each in alphas else ""
+            rows.append([each, *cells[:2], alpha, *cells[2:], definition.spec.unit])
     for vector in variables.vectors:
         if own := [x for each, x in point.items() if vector_of(each) == vector]:
             first, ends = f"{vector}[0]", f"{number(min(own))} to {number(max(own))}"
             unit = variables.definitions[first].spec.unit
-            rows.append([vector, number(variables.nominal[first]), ends, "", "", unit])
-    head = ["Variable", "Centre", "Design value", "Characteristic", "Partial factor", "Unit"]
+            rows.append([vector, number(variables.nominal[first]), ends, "", "", "", unit])
+    usual = _computed(findings, variables.nominal)
+    for each, y in _computed(findings, variables.nominal | point).items():
+        rows.append([each, number(usual[each]), number(y), "", "", "", _unit(findings, each)])
+    head = ["Variable", "Centre", "Design value", "α", "Characteristic", "Partial factor", "Unit"]
     said = f"The most likely failure in the analysis “{name}”"
     if answer.design_level is not None:
-        said += f", at the level α = {answer.design_level:.2g}"
-    return without_empty_columns(head, rows), f"{said}. {case.note}".strip()
+        said += f", at the membership level {answer.design_level:.2g}"
+    return without_empty_columns(head, rows), sentences(
+        f"{said}.",
+        "The factor α is positive for a resistance, and negative for a load." * bool(alphas),
+        "The solver's outputs are those of the surrogate." * bool(usual),
+        case.note,
+    )
 
 
 def error_budget(result: Outcome) -> Table:

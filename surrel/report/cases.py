@@ -49,7 +49,7 @@ def _only(findings: Findings, name: str) -> Findings:
         own = case.limit_states[name]
         return replace(case, analyses=own.analyses, verdict=own.verdict, limit_states=None)
 
-    result = narrowed(findings.result)
+    result = replace(narrowed(findings.result), constants=None)
     if result.sweep:
         cases = [narrowed(each) for each in result.sweep]
         result = replace(result, sweep=cases, verdict=worst(each.verdict for each in cases))
@@ -78,6 +78,12 @@ def shown_values(findings: Findings) -> dict[str, float]:
     return shown_case(findings.result).values | (states[0].values if len(states) == 1 else {})
 
 
+def reference_period(findings: Findings) -> str:
+    """That of the findings' one limit state in the shown case; empty if the study states none."""
+    (state,) = findings.plan.limit_states.values()
+    return state.period(state.at(shown_case(findings.result).values))
+
+
 def at_shown_case(findings: Findings) -> tuple[Problem, Responses] | None:
     """What can be computed again without a solver run, if anything can."""
     problem, fitted, calibration = findings.plan.problem, findings.fitted, findings.plan.calibration
@@ -93,5 +99,5 @@ def at_shown_case(findings: Findings) -> tuple[Problem, Responses] | None:
 def _danger(case: Case) -> float:
     if case.limit_states and case.governs:
         own = case.limit_states[case.governs]
-        return (own.answer.figure().value or 0.0) / (own.cap or 1.0)
-    return next((each.figure().value or 0.0 for each in case.answers.values()), 0.0)
+        return (own.answer.capped.figure().value or 0.0) / (own.cap or 1.0)
+    return next((each.capped.figure().value or 0.0 for each in case.answers.values()), 0.0)

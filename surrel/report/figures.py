@@ -21,6 +21,8 @@ from surrel.report.plots import (
 from surrel.report.plots.canvas import Plot, styled
 from surrel.study.runner import Findings
 
+_OF_EACH_LIMIT_STATE = design, life, boundary, comparison, membership
+
 
 def figures(findings: Findings) -> dict[str, Figure]:
     return {plot.name: plot.figure for plot in plots(findings)}
@@ -33,11 +35,20 @@ def plots(findings: Findings) -> list[Plot]:
 
 
 def _drawn(findings: Findings) -> Iterator[Plot]:
-    yield from design.of_designs(findings)
-    for name, own in (by_limit_state(findings) or {"": findings}).items():
-        for topic in (design, life, boundary, comparison, membership):
-            for plot in topic.plots(own):
-                plot.figure.set_label(plot.name + f":{name}" * bool(name))
-                yield plot._replace(limit_state=name)
-    for topic in (responses, inputs, tests, surrogate):
+    states = by_limit_state(findings)
+    for topic in (
+        design,
+        life,
+        boundary,
+        responses,
+        inputs,
+        tests,
+        surrogate,
+        comparison,
+        membership,
+    ):
         yield from topic.plots(findings)
+        for name, own in states.items() if topic in _OF_EACH_LIMIT_STATE else ():
+            for plot in topic.plots(own):
+                plot.figure.set_label(f"{plot.name}:{name}")
+                yield plot._replace(limit_state=name)

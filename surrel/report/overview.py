@@ -9,11 +9,12 @@ from surrel.words import assignments, number
 
 def overview(case: Case) -> list[list[str]]:
     """The heading, then a row for each limit state; without the columns that are empty."""
-    head = ["Limit state", "With", "pf", "β", "95% interval", "Target", "Verdict"]
+    head = ["Limit state", "With", "Period", "pf", "β", "95% interval", "Target", "Verdict"]
     rows = [
         [
             name,
             assignments(each.set),
+            each.period,
             *_figures(each),
             each.target or "",
             ", ".join(filter(None, [
@@ -36,16 +37,17 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def _figures(state: LimitStateAnswer) -> tuple[str, str, str]:
     """The figure that the target caps, its index, and the interval of that index."""
-    answer = state.answer
+    answer = state.answer.capped
     (measure, value, _, _), (lower, upper) = answer.figure(), answer.span()
     if value is None:
         return "none found", "", ""
     if not measure.startswith("pf"):
         return f"{measure} {number(value, 3)}", "", f"{number(lower, 3)} to {number(upper, 3)}"
+    kind = "hazard " * bool(state.answer.hazard)
     if answer.pf_is_bound:
-        return f"< {number(value, 3)}", f"> {_index(value)}", ""
+        return f"{kind}< {number(value, 3)}", f"> {_index(value)}", ""
     ends = "" if lower is None or upper is None else f"{_index(upper)} to {_index(lower)}"
-    return number(value, 3), _index(value), ends
+    return kind + number(value, 3), _index(value), ends
 
 
 def _index(pf: float) -> str:

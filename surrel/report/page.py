@@ -24,11 +24,11 @@ def page(findings: Findings) -> str:
         findings,
         plots=plots(findings),
         inputs=tables.inputs(findings),
-        question=list(tables.question(findings.plan)),
+        question=list(tables.question(findings)),
         own=_own(findings, True),
         states={
             name: _own(each, False)
-            | {"asked": list(tables.limit_state(each.plan)), "verdict": verdict(each)}
+            | {"asked": list(tables.limit_state(each)), "verdict": verdict(each)}
             | {"answers": list(analyses(each))}
             for name, each in by_limit_state(findings).items()
         },

@@ -15,6 +15,12 @@ def one_line(answer: Answer) -> str:
     return ", ".join([answer.headline(), *answer.remarks()])
 
 
+def in_a_sweep(answer: Answer) -> str:
+    """`one_line`, with the greatest hazard if a target holds for that."""
+    hazard = f", greatest hazard {number(answer.hazard_max)}" * bool(answer.hazard)
+    return one_line(answer) + hazard
+
+
 def summary(result: Outcome) -> str:
     lines = [result.title] if result.title else []
     for name, constant in (result.constants or {}).items():
@@ -24,7 +30,7 @@ def summary(result: Outcome) -> str:
         ]
         lines += ["  For [variables]:", f"  {constant.variable}"]
     for case in filter(lambda each: each.answers, result.sweep or ()):
-        answers = "; ".join(f"{name}: {one_line(each)}" for name, each in case.answers.items())
+        answers = "; ".join(f"{name}: {in_a_sweep(each)}" for name, each in case.answers.items())
         best = f"best {assignments(case.optimum.values)}; " if case.optimum else ""
         flag = f"; {case.verdict}" * bool(case.verdict)
         flag += f"; {case.governs} governs" * bool(case.governs)

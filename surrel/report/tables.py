@@ -7,9 +7,9 @@ import numpy as np
 
 from surrel.analyses.gate import MEETS
 from surrel.expressions.vectors import vector_of
-from surrel.report.cases import least_safe, shown_case
+from surrel.report.cases import least_safe, reference_period, shown_case
 from surrel.report.overview import overview
-from surrel.report.summary import one_line
+from surrel.report.summary import in_a_sweep
 from surrel.study.answers import Case, Outcome
 from surrel.study.plan import Plan
 from surrel.study.runner import Findings
@@ -114,9 +114,9 @@ def without_empty_columns(head: list[str], rows: list[list[str]]) -> Table:
     return Table([head[j] for j in kept], [[row[j] for j in kept] for row in rows])
 
 
-def limit_state(plan: Plan) -> Iterator[tuple[str, str]]:
-    """What the plan's one limit state asks."""
-    (own,) = plan.limit_states.values()
+def limit_state(findings: Findings) -> Iterator[tuple[str, str]]:
+    """What the findings' one limit state asks."""
+    (own,) = findings.plan.limit_states.values()
     for name, mode in own.failure.modes.items():
         yield f"Mode {name}" if own.spec.modes else "Limit state", f"g = {mode.text}"
     if own.spec.modes:
@@ -129,6 +129,8 @@ def limit_state(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "With", assignments(own.values)
     if own.target:
         yield "Target", f"{own.target}, by the analysis “{own.target.name}”"
+    if (period := reference_period(findings)) or own.target:
+        yield "Reference period", period or "that of the loads as given; the study states no other"
 
 
 def limit_states(result: Outcome) -> Table:
@@ -139,11 +141,11 @@ def limit_states(result: Outcome) -> Table:
     return Table(head, rows, [index for index, each in enumerate(unsafe) if each])
 
 
-def question(plan: Plan) -> Iterator[tuple[str, str]]:
+def question(findings: Findings) -> Iterator[tuple[str, str]]:
     """What the study asks, besides its variables."""
-    spec = plan.spec
+    spec = findings.plan.spec
     if spec.failure:
-        yield from limit_state(plan)
+        yield from limit_state(findings)
     if spec.correlation:
         yield (
             "Correlation",
@@ -161,7 +163,7 @@ def question(plan: Plan) -> Iterator[tuple[str, str]]:
         steps, survived = spec.time.steps, spec.time.survived
         count = counted(steps, "step") if isinstance(steps, int) else f"{steps} steps"
         yield (
-            "Period",
+            "Life",
             f"failure at any of {count}" + f", having lasted {survived}" * bool(survived),
         )
     if goal := spec.optimize:
@@ -190,7 +192,7 @@ def _sweep_cells(case: Case) -> Iterator[str]:
     yield from (number(value, 6) for value in (case.values or {}).values())
     if optimum := case.optimum:
         yield from (assignments(optimum.values), number(optimum.objective, 6))
-    yield from map(one_line, case.answers.values())
+    yield from map(in_a_sweep, case.answers.values())
     yield from ("; ".join(each.lines()) for each in case.curves.values())
     yield from filter(None, [case.verdict])
     yield "infeasible" if optimum and optimum.is_infeasible else case.status.replace("-", " ")
@@ -202,7 +204,7 @@ def limits(findings: Findings) -> Table:
         return Table([], [])
     rows = [
         (
-            f"{each.analysis.definition.measure} ≤ {each.cap:g} ({each.name})",
+            f"{each.measure} ≤ {each.cap:g} ({each.name})",
             number(found.value),
             found.met,
         )

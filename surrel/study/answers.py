@@ -43,6 +43,8 @@ class LimitStateAnswer:
     """With a target: "meets", "misses" or "undecided"."""
     target: str | None = None
     """In words."""
+    period: str
+    """Its reference period in words; empty if the study states none."""
     cap: float | None = None
     """The most pf, hazard or possibility that the target allows."""
     decided_by: str

@@ -14,6 +14,12 @@ from surrel.search.descent import starting_points
 Evaluate = Callable[[Array], Array]
 _STEP = 2e-4
 MET = -1e-4
+# A root is sought in at most so many secant steps, the first of this length and none longer than
+# the second. The step from a slack this close to 0 is the last.
+_SECANTS = 8
+_FIRST_STEP = 0.005
+_LONGEST_STEP = 0.15
+_NEARLY_MET = 2e-3
 
 
 def shortfall(values: Array) -> float:
@@ -27,6 +33,30 @@ def valleys(points: Array, heights: Array) -> Array:
     neighbours = KDTree(points).query(points, [*range(1, count + 1)])[1]
     rows = np.flatnonzero((heights <= heights[neighbours].min(axis=1)) & np.isfinite(heights))
     return rows[np.argsort(heights[rows], kind="stable")]
+
+
+def _binding(values: Evaluate, start: Array) -> Array | None:
+    """With one constant: the nearby root of the least slack, if only that keeps the goal back.
+
+    None if the best design may lie elsewhere, as at a bound or where the objective turns.
+    """
+
+    def slack(x: float) -> float:
+        return float(values(np.array([x]))[1:].min())
+
+    before = float(start[0])
+    x = before + np.copysign(_FIRST_STEP, 0.5 - before)
+    for _ in range(_SECANTS):
+        if not (slope := (slack(x) - slack(before)) / (x - before)):
+            return None
+        step = float(np.clip(-slack(x) / slope, -_LONGEST_STEP, _LONGEST_STEP))
+        gain = (values(np.array([x]))[0] - values(np.array([before]))[0]) / (x - before)
+        if gain * slope <= 0 or not 0 <= x + step <= 1:
+            return None
+        if abs(slack(x)) < _NEARLY_MET:
+            return np.array([x + step])
+        before, x = x, x + step
+    return None
 
 
 def search_design(evaluate: Evaluate, start: Array, descents: int) -> Array:
@@ -48,6 +78,9 @@ def search_design(evaluate: Evaluate, start: Array, descents: int) -> Array:
             np.linspace(0, 1, 13)[:, None] if len(start) == 1 else starting_points(len(start), 16)
         )
         starts = sorted([start, *spread], key=rank)[:descents]
+
+    if len(start) == 1 and (root := _binding(values, starts[0])) is not None:
+        return root
 
     def slopes(x: Array) -> Array:
         steps = np.diag(np.where(x > 0.5, -_STEP, _STEP))

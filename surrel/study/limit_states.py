@@ -13,9 +13,12 @@ from surrel.errors import InputError
 from surrel.events.failure import Failure, FailureTable
 from surrel.events.life import TimeTable
 from surrel.events.problem import Problem
+from surrel.expressions import Expression
+from surrel.expressions.vectors import vector_of
 from surrel.schema import located
 from surrel.study.answers import LimitStateAnswer
 from surrel.study.target import Target, TargetTable
+from surrel.words import number
 
 # The name of the one limit state that `[failure]` and `[target]` give.
 UNNAMED = "failure"
@@ -36,6 +39,8 @@ class LimitStateTable(FailureTable):
     """The analysis that decides; the first by default."""
     stop: Literal["tolerance", "decided"] = "tolerance"
     """With "decided", runs are made only until the verdict is safe."""
+    per: Literal["life", "step"] = "life"
+    """With "step", the target holds for the hazard of each step of `[time]`, such as each year."""
     set: dict[str, float] = Field(default_factory=dict)
     """Other values of constants, such as its own reference period or load combination."""
 
@@ -76,15 +81,43 @@ class LimitState:
         with under(self.key):
             self.failure = read(spec)
         with located(self.label or "target"):
-            self.target = Target(target, analyses) if target else None
+            self.target = Target(target, analyses, self.in_step) if target else None
 
     def bind(self, build: Build, time: TimeTable | None) -> None:
         """Give it its problem, which can be built once the solver is known."""
-        self._problem = build(time, {})
+        self._problem, self._build, self._time = build(time, {}), build, time
+        if self.target and self.target.per_step and not time:
+            raise InputError(
+                f"{self.label or 'target'}.per: the study has no steps; add [time], or remove per "
+                "and give each load as its yearly maximum"
+            )
 
     def at(self, values: Mapping[str, float]) -> Problem:
         """Its problem with these constants, apart from those that it sets itself."""
         return self._problem.fixing({**values, **self.values})
+
+    def in_step(self, problem: Problem, step: int) -> Problem:
+        """For one of its problems: that of failing in this step, having lasted until then."""
+        if step > problem.open_steps.start:
+            assert self._time
+            time = self._time.model_copy(update={"survived": step - 1})
+            problem = self._build(time, problem.variables.overrides)
+        return problem.until(step)
+
+    def period(self, problem: Problem) -> str:
+        """The reference period of its target in words; empty if the study states none."""
+        variables, steps = problem.variables, problem.open_steps
+        if problem.time:
+            span = f"steps {steps[0]} to {steps[-1]}" if len(steps) > 1 else f"step {steps[0]}"
+            return f"each of {span}" if self.target and self.target.per_step and steps[1:] else span
+        extremes = {
+            f"{vector_of(name)}: {word} of {_count(count, variables.nominal)}": None
+            for name in variables.definitions
+            for key, word in (("maximum_of", "max"), ("minimum_of", "min"))
+            if (count := getattr(variables.definitions[name].spec, key, None)) is not None
+            and name in problem.sources
+        }
+        return ", ".join(extremes)
 
     def check(self, values: Mapping[str, float]) -> Problem:
         """As `at`, but it raises `InputError` if these constants give no valid problem."""
@@ -94,16 +127,25 @@ class LimitState:
             problem.check()
         return problem
 
-    def answered(self, analyses: dict[str, Answer]) -> LimitStateAnswer:
-        """Its part of the result, so far without a verdict."""
+    def answered(
+        self, analyses: dict[str, Answer], values: Mapping[str, float]
+    ) -> LimitStateAnswer:
+        """Its part of the result at these constants, so far without a verdict."""
         target = self.target
         return LimitStateAnswer(
             analyses=analyses,
             target=target.short if target else None,
+            period=self.period(self.at(values)),
             cap=target.cap if target else None,
             decided_by=target.name if target else next(iter(analyses), ""),
             set=self.values,
         )
+
+
+def _count(written: float | str, values: Mapping[str, float]) -> str:
+    """A number of repetitions, with its name if it has one: "50 (years)"."""
+    count = number(float(Expression(str(written))(values)), 6)
+    return f"{count} ({written})" if written in values else count
 
 
 def in_series(states: Mapping[str, LimitState]) -> Failure:

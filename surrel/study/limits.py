@@ -1,6 +1,6 @@
 """A cap on pf or on the possibility of failure, as a smooth constraint on a design."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from surrel.refinement.oracle import Oracle
 from surrel.study.limit_states import LimitState
 from surrel.study.target import Target
 
-# The samples behind a slack, in a quick pass and in a thorough one.
+# The samples behind a slack, where it may be rough, and where it must be fine.
 _SAMPLES = 2**11, 2**14
 # Stands for a target of no possibility of failure at all.
 _LEAST_CAP = 1e-9
@@ -41,24 +41,47 @@ class Limit:
     by_verdict: bool = False
     """True if the whole interval must lie below the cap, and not only the figure."""
 
-    def part(self, problem: Problem) -> Problem:
-        """What it caps, at the constants of the study's `problem`."""
+    @property
+    def each_step(self) -> Target | None:
+        """The target behind it, if that holds for each step."""
+        target = self.state.target
+        return target if self.by_verdict and target and target.per_step else None
+
+    @property
+    def measure(self) -> str:
+        """The name of what it caps."""
+        return "hazard" if self.each_step else str(self.analysis.definition.measure)
+
+    def _whole(self, problem: Problem) -> Problem:
         own = self.state.at(problem.variables.overrides) if self.state.label else problem
         return own.only(self.mode) if self.mode else own
 
     def _question(self, problem: Problem, oracle: Oracle, seed: int) -> Question:
-        question = self.analysis.question(self.part(problem), oracle, seed)
+        question = self.analysis.question(problem, oracle, seed)
         return replace(question, floor=self.cap, brief=True)
 
-    def slack(self, near: Problem, oracle: Oracle, side: int, cap: float, seed: int) -> Slack:
+    def part_near(self, near: Problem, oracle: Oracle, seed: int) -> Callable[[Problem], Problem]:
+        """For the study's problem at a design around `near`: gives the one whose pf it caps."""
+        if not (target := self.each_step):
+            return self._whole
+        in_worst_step = target.worst_step(self._question(self._whole(near), oracle.aside(), seed))
+        return lambda case: in_worst_step(self._whole(case))
+
+    def slack(
+        self, near: Problem, oracle: Oracle, side: int, cap: float, seed: int, fine: bool
+    ) -> Slack:
         """For designs around `near`, on this side of the surrogate's band."""
-        question, size = self._question(near, oracle, seed), _SAMPLES[oracle.thorough]
+        part, size = self.part_near(near, oracle, seed), _SAMPLES[fine and oracle.thorough]
+        question = self._question(part(near), oracle, seed)
         slack = self.analysis.definition.slack(question, oracle.responses(side), cap, size)
-        return lambda case: slack(self.part(case))
+        return lambda case: slack(part(case))
 
     def reached(self, problem: Problem, oracle: Oracle, seed: int) -> Reached:
-        needs = len(oracle.needs)
-        answer = self.analysis.answer(question := self._question(problem, oracle, seed))
+        needs, question = len(oracle.needs), self._question(self._whole(problem), oracle, seed)
+        if target := self.each_step:
+            _, answer = target.greatest_hazard(question, self.analysis.answer)
+        else:
+            answer = self.analysis.answer(question)
         _, value, _, upper = answer.figure()
         faults = {check.name for check in part_checks(answer.checks) if not check.passed}
         if upper is not None and upper <= self.cap:  # a wide interval does no harm then

@@ -15,6 +15,7 @@ from surrel.estimators.event import FAILURE_FOUND
 from surrel.events.problem import Problem
 from surrel.expressions import Expression
 from surrel.expressions.vectors import scalar
+from surrel.progress import Progress
 from surrel.refinement.oracle import MEAN, OPTIMISTIC, PESSIMISTIC, Checks, Oracle
 from surrel.schema import located
 from surrel.study.answers import Case, ConstraintMet, LimitMet, Optimum
@@ -24,6 +25,7 @@ from surrel.study.limits import Reached, limit_of, read_limits
 from surrel.study.quantities import Quantities
 from surrel.study.tables import OptimizeTable
 from surrel.variables.collection import Variables
+from surrel.words import assignments
 
 _CORRECTIONS = 5
 # Bounds are generous if they span so many times a design's least size.
@@ -33,6 +35,7 @@ _BESIDE, _STILL = 0.05, 0.01
 _RECENTRINGS = 6
 # The designs that are tried against the best one, the valleys followed, and the gain that counts.
 _RIVALS, _VALLEYS, _GAIN = 256, 3, 2e-3
+_RIVALS_ON_A_LINE = 64
 # The objective and the constraints may be off by this share of the surrogate's tolerance.
 _OUTPUT_SHARE = 0.1
 # A limit binds if its figure is above this share of its cap.
@@ -46,6 +49,7 @@ class Optimisation:
         states: Mapping[str, LimitState], variables: Variables, quantities: Quantities,
     ) -> None:  # fmt: skip
         self.spec = spec
+        self._spread = _RIVALS if len(spec.bounds) > 1 else _RIVALS_ON_A_LINE
         self.lower, self.upper = np.array(list(spec.bounds.values())).T
         start = np.abs([variables.constants[name] for name in spec.bounds])
         # Generous bounds are searched evenly by decades, down to this size.
@@ -111,10 +115,11 @@ class Optimisation:
         side: int,
         caps: Sequence[float],
         seed: int,
+        fine: bool = True,
     ) -> Evaluate:
         near = problem.fixing(self.design(x))
         slacks = [
-            limit.slack(near, oracle, side, cap, seed)
+            limit.slack(near, oracle, side, cap, seed, fine)
             for limit, cap in zip(self.limits, caps, strict=True)
         ]
         beside = [x, *(x + np.diag(np.where(x > 0.5, -_BESIDE, _BESIDE)))]
@@ -133,9 +138,20 @@ class Optimisation:
 
         return evaluate
 
-    def _search(self, problem: Problem, oracle: Oracle, x: Array, side: int, seed: int) -> Array:
+    def _search(
+        self,
+        problem: Problem,
+        oracle: Oracle,
+        x: Array,
+        side: int,
+        seed: int,
+        is_near: bool = False,
+    ) -> Array:
+        """The best design on this side of the surrogate's band; `is_near` if x is nearly that."""
         caps = [limit.cap for limit in self.limits]
         near = partial(self._evaluator, problem, oracle, side=side, caps=caps, seed=seed)
+        if len(x) == 1:  # a root needs no fine sample until `_settle` moves it onto its limit
+            near = partial(near, fine=False)
 
         def descend(x: Array) -> Array:
             """Each descent samples around the failures of the last one's answer."""
@@ -145,9 +161,13 @@ class Optimisation:
                     break
             return x
 
+        if is_near:
+            return descend(x)
         x = descend(search_design(near(x), x, 3 if oracle.thorough else 1))
-        rivals = self._rivals(problem, oracle, near(x), x) if oracle.thorough else ()
-        best = near(x)(x)
+        if not oracle.thorough:
+            return x
+        evaluate = near(x)
+        rivals, best = self._rivals(problem, oracle, evaluate, x), evaluate(x)
         for rival in map(descend, rivals):
             values = near(rival)(rival)
             gap, own = (max(shortfall(each) - 1e-2, 0) for each in (values, best))
@@ -157,7 +177,7 @@ class Optimisation:
 
     def _rivals(self, problem: Problem, oracle: Oracle, evaluate: Evaluate, x: Array) -> Array:
         """Of many designs with a better objective, those in other valleys of the shortfall."""
-        spread, best = qmc.Sobol(len(x), seed=1).random(_RIVALS), evaluate(x)
+        spread, best = qmc.Sobol(len(x), seed=1).random(self._spread), evaluate(x)
         if shortfall(best) < 1e-2:
             goals = [self._nominal(problem.fixing(self.design(e)), oracle, MEAN)[0] for e in spread]
             spread = spread[np.array(goals) < best[0]]
@@ -181,12 +201,14 @@ class Optimisation:
         excess = np.max(np.abs(high - low) / 2 / (allowed + 1e-300))
         return oracle.check_points(case, case.variables.nominal, np.array([excess]), witnesses=[0])
 
-    def solve(self, problem: Problem, oracle: Oracle, seed: int, analyse: Analyse) -> Case | None:
+    def solve(
+        self, problem: Problem, oracle: Oracle, seed: int, analyse: Analyse, progress: Progress
+    ) -> Case | None:
         """The best design, with `analyse` there; None from a quick pass that needs runs."""
         start = np.array([problem.variables.constants[name] for name in self.spec.bounds])
         lower, upper = self._stretched(self.lower), self._stretched(self.upper)
         x = np.clip((self._stretched(start) - lower) / (upper - lower), 0, 1)
-        detail = f"Of {_RIVALS} designs spread over the bounds, none led to a better one."
+        detail = f"Of {self._spread} designs spread over the bounds, none led to a better one."
         check = Check("better design", True, detail)
         if oracle.tolerance:
             # A better design can hide only where the surrogate's optimistic edge allows one.
@@ -201,27 +223,30 @@ class Optimisation:
                     "surrogate.max_runs, or see the analysis's warnings."
                 )
                 check = Check("better design", False, detail)
-        x, reached = self._settle(
-            problem, oracle, self._search(problem, oracle, x, MEAN, seed), seed
-        )
+        # With one constant, the search on the optimistic edge has looked over all of the bounds.
+        is_near = bool(oracle.tolerance) and check.passed and len(x) == 1
+        x = self._search(problem, oracle, x, MEAN, seed, is_near)
+        x, reached = self._settle(problem, oracle, x, seed, progress)
         return self._report(problem.fixing(self.design(x)), x, reached, oracle, analyse, check)
 
     def _settle(
-        self, problem: Problem, oracle: Oracle, x: Array, seed: int
+        self, problem: Problem, oracle: Oracle, x: Array, seed: int, progress: Progress
     ) -> tuple[Array, list[Reached]]:
         """Shift the caps until each limit holds by its own analysis, and binding ones only just."""
         caps, limits = np.array([limit.cap for limit in self.limits]), self.limits
         wanted, best = caps.copy(), None
         for attempt in range(_CORRECTIONS if oracle.thorough else 1):
-            if attempt:
+            if attempt or (oracle.thorough and len(x) == 1):
                 x = search_design(self._evaluator(problem, oracle, x, MEAN, list(caps), seed), x, 0)
             reached = [
                 limit.reached(problem.fixing(self.design(x)), oracle, seed) for limit in limits
             ]
             ratios = np.array([each.steering for each in reached], dtype=float) / wanted
-            slacks = self._evaluator(problem, oracle, x, MEAN, list(caps), seed)(x)[
-                1 : 1 + len(caps)
-            ]
+            if oracle.thorough:
+                shares = (f"{e.name} {r:.1%}" for e, r in zip(limits, ratios, strict=True))
+                progress.say(f"{assignments(self.design(x))}; of each limit: {', '.join(shares)}")
+            evaluate = self._evaluator(problem, oracle, x, MEAN, list(caps), seed)
+            slacks = evaluate(x)[1 : 1 + len(caps)]
             binding = np.abs(slacks) < 0.02
             if best is None or np.all(ratios <= 1):
                 best = x, reached

@@ -281,6 +281,13 @@ class Plan:
                     serves = partial(self._serves, state, name)
                     with located(state.label), located(f"analysis.{name}"):
                         require_suited(analysis, question, is_bare, bool(optimisation), serves)
+                if (target := state.target) and target.per_step:
+                    last = state.in_step(fixed, fixed.open_steps[-1])
+                    question = target.analysis.question(last, Oracle(Responses()), 0)
+                    serves = partial(self._serves, state, target.name)
+                    key = f"{state.label or 'target'}.per: a hazard rests on a survived past"
+                    with located(key), located(f"analysis.{target.name}"):
+                        require_suited(target.analysis, question, is_bare, False, serves)
 
     def _serves(self, state: LimitState, name: str, model: Model) -> bool:
         """Whether this model, in this analysis, would give what the target and the limits need."""

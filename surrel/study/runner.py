@@ -141,7 +141,10 @@ class _Runner:
         refinement = Refinement(question, runs, focus, self.progress)
         answer, self.fitted = refinement.answer()
         data, idle = self.fitted.data, results.idle_outputs(self.fitted)
-        self.history = partial(refinement.replay, data)
+        # To replay the steps of an optimisation would take longer than the study itself.
+        self.history = (
+            refinement.history.copy if plan.optimisation else partial(refinement.replay, data)
+        )
         self.used.update(
             zip(map(np.ndarray.tobytes, data.inputs), data.failed.tolist(), strict=True)
         )
@@ -197,7 +200,9 @@ class _Runner:
         found = {n: self._analyses(s, values, oracle) for n, s in plan.limit_states.items()}
         if not plan.spec.limit_states:
             return Case(analyses=found.get(UNNAMED, {}))
-        return Case(limit_states={n: s.answered(found[n]) for n, s in plan.limit_states.items()})
+        return Case(
+            limit_states={n: s.answered(found[n], values) for n, s in plan.limit_states.items()}
+        )
 
     def _analyses(
         self, state: LimitState, values: Mapping[str, float], oracle: Oracle
@@ -216,7 +221,12 @@ class _Runner:
     def _ask_case(self, problem: Problem, oracle: Oracle) -> Case:
         plan, analyse = self.plan, partial(self._analyse, oracle)
         if plan.optimisation:
-            return plan.optimisation.solve(problem, oracle, plan.spec.seed, analyse) or Case()
+            # A sweep of designs reports its cases instead.
+            progress = Progress() if plan.spec.sweep else self.progress
+            return (
+                plan.optimisation.solve(problem, oracle, plan.spec.seed, analyse, progress)
+                or Case()
+            )
         return Case() if plan.curves.stand_alone else analyse(problem)
 
 

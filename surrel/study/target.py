@@ -1,7 +1,8 @@
 """What the structure must reach, and the verdict on it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
@@ -14,11 +15,13 @@ from surrel.analyses.model import Question
 from surrel.analyses.settings import Analysis
 from surrel.errors import InputError, suggest
 from surrel.estimators import ESTIMATORS
+from surrel.events.problem import Problem
 from surrel.refinement.deciding import DecidingOracle
 from surrel.refinement.oracle import Oracle
 from surrel.refinement.surrogate_oracle import SurrogateOracle
 from surrel.schema import Table
 from surrel.search.responses import Responses
+from surrel.study.hazard import InStep, greatest_hazard, worst_steps
 from surrel.words import number
 
 # On the solver itself, a verdict is first sought with this coefficient of variation.
@@ -29,6 +32,8 @@ _STEP_TRIALS = 12
 _LEAST_GROWTH = 0.04
 # The curve of pf over time is good to about this factor.
 _SAMPLED = 1.03
+# That of the hazard is good to about this one.
+_SAMPLED_HAZARD = 1.3
 
 
 class TargetTable(Table):
@@ -44,6 +49,8 @@ class TargetTable(Table):
     """The analysis that decides; the first by default."""
     stop: Literal["tolerance", "decided"] = "tolerance"
     """With "decided", runs are made only until the verdict is safe."""
+    per: Literal["life", "step"] = "life"
+    """With "step", it holds for the hazard of each step of `[time]`, such as each year."""
 
     @field_validator("pf", mode="before")
     @classmethod
@@ -60,7 +67,10 @@ class TargetTable(Table):
 
 
 class Target:
-    def __init__(self, spec: TargetTable, analyses: Mapping[str, Analysis]) -> None:
+    def __init__(
+        self, spec: TargetTable, analyses: Mapping[str, Analysis], in_step: InStep
+    ) -> None:
+        self.per_step, self._in_step = spec.per == "step", in_step
         self.spec, self.name = spec, spec.analysis or next(iter(analyses))
         if self.name not in analyses:
             raise InputError(f"analysis: there is no '{self.name}'; {suggest(self.name, analyses)}")
@@ -87,7 +97,7 @@ class Target:
         if self.spec.possibility is not None:
             return f"possibility ≤ {self.cap:g}"
         beta = f"β ≥ {self.spec.beta:g}, that is " if self.spec.beta else ""
-        return f"{beta}pf ≤ {number(self.cap, 3)}"
+        return f"{beta}{'hazard' if self.per_step else 'pf'} ≤ {number(self.cap, 3)}"
 
     @property
     def short(self) -> str:
@@ -96,7 +106,7 @@ class Target:
 
     def room(self, answer: Answer) -> float:
         """By how much the answer's index lies above the target's, at its interval's unsafe end."""
-        upper = answer.span()[1]
+        upper = answer.capped.span()[1]
         wanted, found = ndtri(np.clip([self.cap, 1 if upper is None else upper], 1e-300, 1 - 1e-9))
         return float(wanted - found)
 
@@ -105,14 +115,45 @@ class Target:
 
     def verdict(self, answer: Answer) -> Verdict:
         """Whether the answer meets the target, misses it, or leaves it undecided."""
-        return verdict(answer, self._demand(self.analysis.demand(Oracle(Responses()))))
+        return verdict(answer.capped, self._demand(self.analysis.demand(Oracle(Responses()))))
 
     def answer(self, question: Question) -> Answer:
         """The deciding analysis, with no more runs than `stop` asks for."""
-        found = self._answer(question, self.spec.stop == "decided")
+        early = self.spec.stop == "decided"
+        found = (self._with_hazard if self.per_step else self._answer)(question, early)
         if not (question.problem.time and question.in_full and found.converged):
             return found
         return self._with_last_step(found, question)
+
+    def worst_step(self, question: Question) -> Callable[[Problem], Problem]:
+        """For problems near the question's: gives the one whose pf is the greatest hazard."""
+        step = worst_steps(question, self.analysis.definition, self._in_step)[0]
+        return lambda case: self._in_step(case, step)
+
+    def greatest_hazard(
+        self, question: Question, ask: Callable[[Question], Answer], life: Answer | None = None
+    ) -> tuple[int, Answer]:
+        """The worst step and its answer. The curve of the `life`'s answer shows where to look."""
+        curve = np.array(life.over_time)[:, 2] if life and life.over_time else None
+        return greatest_hazard(question, self.analysis.definition, self._in_step, ask, curve)
+
+    def _with_hazard(self, question: Question, early: bool) -> Answer:
+        """The answer for the life, with its greatest hazard."""
+        if early:  # only the hazard decides, so pf over the life is worth no run
+            life = self._answer(replace(question, oracle=question.oracle.aside()), False)
+            life = life if life.converged else replace(life, checks=(), stopped_early=True)
+        else:
+            life = self._answer(question, False)
+        step, hazard = self.greatest_hazard(question, partial(self._answer, early=early), life)
+        lower, upper = hazard.span()
+        return replace(
+            life,
+            hazard=hazard,
+            hazard_max=hazard.figure().value,
+            hazard_max_interval=None if lower is None or upper is None else (lower, upper),
+            hazard_max_step=step,
+            stopped_early=life.stopped_early or hazard.stopped_early,
+        ).checked(*hazard.checks)
 
     def _answer(self, question: Question, early: bool) -> Answer:
         question = replace(question, demand=self._demand(question.demand, early))
@@ -146,11 +187,13 @@ class Target:
             return replace(found, last_step=steps[-1])
         low, high, step, growth = steps.start - 1, steps[-1], steps[len(steps) // 2], 1.0
         if found.over_time:
-            curve = np.array([row[1] for row in found.over_time]).clip(1e-300)
+            _, so_far, hazards = np.array(found.over_time).T.clip(1e-300)
+            curve = np.maximum.accumulate(hazards) if self.per_step else so_far
             at = min(int(np.count_nonzero(curve <= self.cap)), len(curve) - 1)
             step, around = low + at, curve[max(at - 2, 0) : at + 3]
             # Later steps are plainly beyond the target, and need no trial.
-            high = min(high, steps.start + int(np.count_nonzero(curve <= self.cap * _SAMPLED)))
+            within = curve <= self.cap * (_SAMPLED_HAZARD if self.per_step else _SAMPLED)
+            high = min(high, steps.start + int(np.count_nonzero(within)))
             growth = np.log(around[-1] / around[0]) / max(len(around) - 1, 1)
         # Where pf grows slowly, many steps share one verdict within the error of sampling.
         stride = apart = int(
@@ -168,7 +211,9 @@ class Target:
             step = int(np.clip(step, low + 1, high - 1))
             problem = question.problem.until(step)
             part = replace(trial, problem=problem)
-            if self.verdict(self._answer(part, True)) == MEETS:
+            ask = partial(self._answer, early=True)
+            tried = self.greatest_hazard(part, ask, found)[1] if self.per_step else ask(part)
+            if self.verdict(tried) == MEETS:
                 low, step = step, min(step + stride, (step + high + 1) // 2)
             else:
                 high, step = step, step - stride if low < steps.start else (low + step) // 2

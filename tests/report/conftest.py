@@ -34,7 +34,7 @@ def formula(g="R - S", **variables):
 
 
 def solved(function=stress, **tables):
-    variables = {"R": VAGUE, "S": S, "t": {"random": "normal", "mean": 1, "std": 0.05}}
+    variables = {"R": VAGUE, "S": S, "t": {"random": "normal", "mean": 1, "std": 0.07}}
     solver = {"python": function, "outputs": ["y"]}
     return {"variables": variables, "solver": solver, "failure": "R - y", **tables}
 
@@ -49,6 +49,19 @@ STUDIES = {
     "no surrogate": solved(surrogate="none", analysis={"method": "form"}),
     "no answer": solved(surrogate={"type": "none", "max_runs": 3}, analysis={"method": "form"}),
     "one solver input": solved(variables={"R": R, "S": S, "t": 1}),
+    "derived input": solved(
+        variables={"R": {**R, "std": 0.1}, "a": S, "b": {**S, "mean": 0}, "S": "a + b - 20"}
+        | {"t": {"random": "normal", "mean": 1, "std": 0.001}},
+        target={"beta": 2},
+    ),
+    "limit states": {
+        "variables": DESIGNED | {"S": {**S, "maximum_of": "k"}},
+        "limit_states": {
+            "strength": {"g": "R - S", "beta": 3, "set": {"k": 50}},
+            HOSTILE: {"g": "100 - S"},
+        },
+        "optimize": {"minimize": "mu", "bounds": {"mu": [90, 150]}},
+    },
     "bound": formula("1 + S**2", S=S),
     "certain failure": formula("-1 - S**2 - R**2"),
     "nothing uncertain": formula(R=3, S=2),

@@ -6,6 +6,7 @@ import pytest
 from matplotlib.contour import ContourSet
 
 from surrel.campaign import Campaign
+from surrel.report.assessment import design_point
 from surrel.report.plots.canvas import panels, probability_scale
 
 
@@ -63,6 +64,21 @@ def test_other_fuzzy_inputs_are_at_their_worst_and_the_runs_are_marked(run):
     stresses = [np.mean(np.divide(*line[:, order].T)) for line in boundaries(axes)]
     assert stresses == pytest.approx([100, 95, 91], rel=0.01)
     assert marked(axes, "solver run")[:, order] == pytest.approx(data.inputs)
+
+
+def test_the_axes_are_the_variables_that_matter_even_if_the_solver_takes_others(run):
+    axes = axes_of(run("derived input"), "boundary")
+    assert {axes.get_xlabel(), axes.get_ylabel()} == {"a (MPa)", "b (MPa)"}
+    assert boundaries(axes)[0].sum(axis=1) == pytest.approx(120, abs=1)
+
+
+def test_the_design_point_has_signed_alphas_and_the_outputs(run):
+    result = run("derived input")
+    alphas = result.analyses["reliability"].signed_alphas
+    assert [alphas["a"], alphas["b"]] == pytest.approx([-(0.5**0.5)] * 2, abs=0.01)
+    assert alphas["R"] > 0
+    name, centre, at_failure, *_ = design_point(result._findings)[0].rows[-1]
+    assert (name, float(centre), float(at_failure)) == ("y", 60, pytest.approx(100, abs=0.1))
 
 
 def test_failed_runs_are_marked_apart(run):

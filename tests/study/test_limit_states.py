@@ -57,6 +57,16 @@ def test_the_surrogate_spans_the_constants_of_every_limit_state(tmp_path):
     assert result.solver_runs.new < 30
 
 
+@pytest.mark.parametrize(("beta", "governs"), [(3.8, "strength"), (3, "service")])
+def test_a_rating_is_the_root_of_the_limit_state_that_governs(beta, governs):
+    states = {"strength": {"g": "R - S", "beta": beta}, "service": {"g": "70 - S", "beta": 1.5}}
+    optimize = {"maximize": "load", "bounds": {"load": [1, 200]}}
+    result = Study(variables=VARIABLES, limit_states=states, optimize=optimize).run()
+    truth = min(100 - beta * np.sqrt(200), 55)
+    assert truth * 0.995 < result.optimum.values["load"] <= truth
+    assert (result.optimum.governs, result.governs, result.verdict) == (governs, governs, "meets")
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [

@@ -31,15 +31,17 @@ class _Runs(NamedTuple):
 
 
 def plots(findings: Findings) -> Iterator[Plot]:
-    if not (shown := at_shown_case(findings)):
+    if findings.result.cases[0].limit_states or not (shown := at_shown_case(findings)):
         return
     (problem, responses), case = shown, shown_case(findings.result)
     if any(size > _MOST_ELEMENTS for size in problem.variables.sizes.values()):
         return
     fitted = findings.fitted if problem.outputs else None
     section = Section(problem.plain, responses, findings.result.seed)
-    if not (names := section.axes(problem.inputs)):
+    if not (names := section.axes()):
         return
+    # The runs are marked along the first axis, if the solver takes only one of the two.
+    names.sort(key=lambda name: name not in problem.inputs)
     runs = _runs(fitted, problem, names)
     lines = {name: _line(section, name, runs) for name in names}
     margins = _margins(section, dict(zip(names, np.meshgrid(*lines.values()), strict=True)))
@@ -114,7 +116,8 @@ def _landmarks(axes: Axes, section: Section, across: str, up: str) -> None:
         y = np.clip([bottom, bottom, top, top, bottom], *_beyond(axes.get_ylim()))
         axes.plot(x, y, color=GREY, lw=0.8, ls="dashdot", label="inputs' cut at α = 0.5")
     centre, point = section.variables.nominal, section.point
-    axes.plot(centre[across], centre[up], "+", color=INK, ms=11, clip_on=False, label="centre")
+    if not section.misplaces_centre([across, up]):
+        axes.plot(centre[across], centre[up], "+", color=INK, ms=11, clip_on=False, label="centre")
     if section.fails:
         (mark,) = axes.plot(point[across], point[up], "D", label="a typical failure")
         mark.set(color=INK, mfc="white", clip_on=False)
@@ -169,8 +172,9 @@ def _what(
     if len(names) == 1:
         yield f"The limit state against {names[0]}{source}. The structure fails below zero."
     else:
-        whose = "the solver's" if set(names) <= set(section.problem.inputs) else "the"
-        yield f"The failure region in {whose} two inputs that move g most near failure{source}."
+        yield f"The failure region in the two variables that move g most near failure{source}."
+        if section.misplaces_centre(names):
+            yield "The centre lies far off this section, and is not marked."
     if not any(map(_crosses, margins.values())):
         fails = any(np.any(each < 0) for each in margins.values())
         sign = "negative" if fails else "positive"

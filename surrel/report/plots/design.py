@@ -33,18 +33,18 @@ from surrel.words import assignments, number, sentences
 _MOST_PLOTS, _CURVE_POINTS = 4, 7
 
 
-def of_designs(findings: Findings) -> Iterator[Plot]:
+def plots(findings: Findings) -> Iterator[Plot]:
     result = findings.result
-    if result.optimum:
+    # The design is that of all the limit states together, and is drawn once.
+    is_whole = bool(result.cases[0].limit_states) or not findings.plan.spec.limit_states
+    if result.optimum and is_whole:
         yield _optimum(findings)
         yield from _around_optimum(findings)
-    if (cases := result.sweep) and cases[0].optimum:
-        yield _Sweep(cases, findings.plan.variables).of_designs()
-
-
-def plots(findings: Findings) -> Iterator[Plot]:
-    if cases := findings.result.sweep:
-        sweep, names = _Sweep(cases, findings.plan.variables), list(cases[0].analyses)
+    if cases := result.sweep:
+        sweep = _Sweep(cases, findings.plan.variables)
+        if cases[0].optimum and is_whole:
+            yield sweep.of_designs()
+        names = list(cases[0].analyses)
         for name in names[:_MOST_PLOTS]:
             yield sweep.of_analysis(name, f"sweep:{name}" if len(names) > 1 else "sweep")
 
@@ -83,12 +83,13 @@ def _around_optimum(findings: Findings) -> Iterator[Plot]:
     (problem, responses), names = shown, list(optimum.values)[: _MOST_PLOTS - 1]
     model, oracle = limit.analysis.definition, Oracle(responses)
     assert isinstance(model, ProbabilityModel)
+    part = limit.part_near(problem, oracle, 0)
     figure, every = panels("optimum:pf", 2.6, len(names))
     for axes, name in zip(every, names, strict=True):
         (low, high), best = plan.optimisation.spec.bounds[name], optimum.values[name]
         reach = min(high - low, abs(best) or np.inf) / 5
         x = np.unique(np.clip(best + reach * np.linspace(-1, 1, _CURVE_POINTS), low, high))
-        cases = (limit.part(problem.fixing({name: each})) for each in x)
+        cases = (part(problem.fixing({name: each})) for each in x)
         pf = floats([model.quick(limit.analysis.question(each, oracle, 0)) for each in cases])
         floor = probability_scale(axes.yaxis, [*np.maximum(pf, 1e-4 * limit.cap), limit.cap])
         axes.plot(
@@ -96,8 +97,8 @@ def _around_optimum(findings: Findings) -> Iterator[Plot]:
         )
         axes.axhline(limit.cap, color=RED, ls="dashed", lw=1)
         axes.axvline(best, color=GREY, lw=1)
-        axes.set(xlabel=titled(name, plan.variables, 24), ylabel="pf")
-    caption = f"pf of “{limit.name}” around the design found (grey), and its limit (dashed)."
+        axes.set(xlabel=titled(name, plan.variables, 24), ylabel=limit.measure)
+    caption = f"“{limit.name}” around the design found (grey), and its limit (dashed)."
     yield Plot(
         figure,
         sentences(
@@ -121,7 +122,7 @@ class _Sweep:
         self.lines: dict[str, list[Case]] = {labels[i]: lines[labels[i]] for i in picks}
 
     def of_analysis(self, name: str, label: str) -> Plot:
-        readings = [[c.analyses[name] for c in line] for line in self.lines.values()]
+        readings = [[c.analyses[name].capped for c in line] for line in self.lines.values()]
         values = [floats([r.figure()[1:] for r in line]) for line in readings]
         figure, (axes,) = panels(label, 3.0, right=2.2)
         floor = probability_scale(axes.yaxis, np.vstack(values), 1e-8)
@@ -133,7 +134,8 @@ class _Sweep:
             _mark(axes, x[bound], y[bound], "v", SERIES[index], "upper bound only")
             _mark(axes, x[unsure], y[unsure], "X", RED, "not converged")
             axes.fill_between(x, lower, upper, color=SERIES[index], alpha=0.18, lw=0)
-        axes.set_ylabel(readings[0][0].figure().measure)
+        is_hazard = next(iter(self.lines.values()))[0].analyses[name].hazard
+        axes.set_ylabel("greatest hazard" if is_hazard else readings[0][0].figure().measure)
         legend(axes)
         caption = f"The analysis “{name}” against {self.across}, with its interval shaded."
         return Plot(figure, sentences(caption, self._note()))

@@ -34,7 +34,7 @@ def plots(findings: Findings) -> Iterator[Plot]:
 
 
 def _over_time(findings: Findings, rows: np.ndarray) -> Plot:
-    figure, (axes,) = panels("over-time", 3.0, right=1.7)
+    figure, (axes,) = panels("over-time", 3.0, right=2.0)
     target, time = findings.plan.target, findings.plan.spec.time
     floor = probability_scale(
         axes.yaxis, [*rows[:, 1:].ravel(), *([target.cap] if target else ())], 1e-7
@@ -42,7 +42,13 @@ def _over_time(findings: Findings, rows: np.ndarray) -> Plot:
     axes.plot(rows[:, 0], np.maximum(rows[:, 1], floor), color=BLUE, label="pf so far")
     axes.plot(rows[:, 0], np.maximum(rows[:, 2], floor), color=GREY, label="hazard")
     if target:
-        axes.axhline(target.cap, color=RED, ls="dashed", lw=1, label="target")
+        axes.axhline(
+            target.cap,
+            color=RED,
+            ls="dashed",
+            lw=1,
+            label=f"target for {'the hazard' if target.per_step else 'pf'}",
+        )
     axes.set_xlabel(plain(time.name if time else ""))
     legend(axes)
     caption = (

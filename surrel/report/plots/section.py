@@ -1,6 +1,6 @@
 """A section through the space of the inputs, laid where the failure boundary shows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +45,13 @@ class Section:
         g = self.responses.g(self.problem, values | self.problem.state.thresholds(level))
         return np.broadcast_to(g, np.broadcast_shapes(*(each.shape for each in grid.values())))
 
+    def misplaces_centre(self, names: list[str]) -> bool:
+        """Whether the centre, seen along the other variables, lands on the wrong side of g = 0."""
+        nominal = self.variables.nominal
+        seen = self.margin({name: np.array([nominal[name]]) for name in names}, 1.0)
+        g = self.responses.g(self.problem, nominal | self.problem.state.thresholds(1.0))
+        return bool(np.any((seen < 0) != (g < 0)))
+
     def extent(self, name: str) -> tuple[float, float]:
         if imprecise := self.variables.imprecise.get(name):
             return min(*imprecise.span, self.point[name]), max(*imprecise.span, self.point[name])
@@ -78,9 +85,9 @@ class Section:
         effects = np.nan_to_num(np.fmax.reduce(g, axis=1) - np.fmin.reduce(g, axis=1))
         return [names[i] for i in np.argsort(-effects, kind="stable") if " " not in names[i]]
 
-    def axes(self, preferred: Sequence[str]) -> list[str]:
-        """Up to two variables: `preferred` ones first, and neither a parameter of the other."""
-        names = sorted(self.ranked, key=lambda name: name not in preferred)
+    def axes(self) -> list[str]:
+        """Up to two variables that matter most, of which neither is a parameter of the other."""
+        names = self.ranked
         sources = self.variables.sources
         for other in names[1:]:
             if other not in sources(names[:1]) and names[0] not in sources([other]):

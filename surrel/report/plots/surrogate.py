@@ -19,7 +19,7 @@ def plots(findings: Findings) -> Iterator[Plot]:
 
 
 def _convergence(findings: Findings) -> Iterator[Plot]:
-    if not (steps := findings.history()):
+    if len(steps := findings.history()) < 1 + bool(findings.plan.optimisation):
         return
     runs, bands = floats(steps)[:, 0], floats(steps)[:, 1:]
     figure, (axes,) = panels("convergence", 2.7)
