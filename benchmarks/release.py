@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-COMMIT = "8f849bd"
+COMMIT = "e6b50fb"
 ROOT = Path(__file__).parents[1]
 
 

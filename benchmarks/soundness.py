@@ -1,6 +1,6 @@
 """Generated studies against their known answers: python -m benchmarks.soundness
 
-With --release, commit 8f849bd answers the same studies in the same run.
+With --release, the last release answers the same studies in the same run.
 """
 
 import argparse

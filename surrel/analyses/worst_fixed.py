@@ -151,12 +151,14 @@ def _along(problem: Problem, paths: Paths) -> Callable[[Array, Array], Values]:
         levels = np.array(list(path))
         # With twice the combination's index added, the borders of all paths make one table.
         keys += [*(2 * index + np.r_[(levels[:-1] + levels[1:]) / 2, 1.5])]
+        last: dict[str, float] = {}
         for level, end in path.items():
-            for name, place in _places(cuts_at(problem, level) | focal, end).items():
-                is_end = name not in focal and not 1e-9 < place < 1 - 1e-9
-                targets[name].append(
-                    np.copysign(np.inf, place - 0.5) if is_end else end.values[name]
-                )
+            for name, place in _places(cuts := cuts_at(problem, level) | focal, end).items():
+                value, is_end = end.values[name], name not in focal and not 1e-9 < place < 1 - 1e-9
+                # An end that is nearest to the wider cut's worst value leads to that value.
+                if not (is_end and np.isclose(np.clip(last.get(name, np.nan), *cuts[name]), value)):
+                    last[name] = np.copysign(np.inf, place - 0.5) if is_end else value
+                targets[name].append(last[name])
 
     def values(which: Array, level: Array) -> Values:
         row = np.searchsorted(keys, 2 * which + level)

@@ -292,3 +292,10 @@ def test_a_parallel_cut_set_that_no_cut_moves(run):
     failure = {"modes": modes, "system": [["a"], ["b", "c"]]}
     result = run(variables=dict.fromkeys("xyz", X) | {"k": Interval(3, 4)}, failure=failure)
     assert_right(result, 1 - cdf(3) * (1 - sf(2) * sf(1)))
+
+
+def test_a_peak_that_leaves_the_cut_between_two_levels(run):
+    variables = {"x": X, "y": Triangular(-2, 1.9, 2)}
+    result = run(variables=variables, failure="3 + 8 * y**2 - x", analysis={"model": "worst-fixed"})
+    nearest = np.maximum(-2 + 3.9 * (np.arange(4000) + 0.5) / 4000, 0)
+    assert_right(result, sf(3 + 8 * nearest**2).mean())
