@@ -10,10 +10,10 @@ from surrel.estimators.design_point import SearchError, find_design_point
 from surrel.estimators.event import UNDEFINED, Estimate, Event, Options, no_failure, sampled
 from surrel.estimators.proposal import MANY, Proposal, Space, bounded_size, search
 
-_REPLICATES, _POLISHED = 16, 2
+_REPLICATES, _FIRST_REPLICATES, _POLISHED = 16, 4, 2
 # If the first replicates miss the error aimed at by this factor, the mixture is fitted to their
 # failures and sampling starts again; at most so often.
-_POOR, _REFITS = 1.5, 3
+_POOR, _REFITS = 2.0, 3
 
 
 def importance(event: Event, options: Options) -> Estimate:
@@ -42,13 +42,15 @@ def importance(event: Event, options: Options) -> Estimate:
         sums.append(_probability(weights, margin < 0))
         undefined.append(_probability(weights, margin == UNDEFINED))
         failures += [(u[margin < 0], weights[margin < 0])] * bool(refits)
+        # The pilot's mixture rarely suits an event with a proxy, so it is always fitted again.
+        is_due = event.proxy and refits == _REFITS and len(sums) == _FIRST_REPLICATES
         # Looking at the error only now and then keeps a lucky streak from ending the run.
-        if len(sums) % _REPLICATES:
+        if len(sums) % _REPLICATES and not is_due:
             continue
         error, accepted = _error(sums), options.accepted(event, samples) * np.mean(sums)
-        if error <= 0.8 * accepted:
+        if error <= 0.8 * accepted and not is_due:
             break
-        if refits and error > _POOR * accepted and samples < budget / 2:
+        if refits and any(sums) and (is_due or error > _POOR * accepted) and samples < budget / 2:
             # So many failures place a mixture far better than the pilot's few could.
             u, weights = map(np.concatenate, zip(*failures, strict=True))
             proposal = space.refitted(u, weights / len(sums), generator)
