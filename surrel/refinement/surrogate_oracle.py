@@ -10,6 +10,7 @@ from surrel.arrays import Array
 from surrel.checks import Check, all_passed, merged
 from surrel.estimators.event import Estimate, Estimator, Options
 from surrel.events.conditional import WHOLE, Part
+from surrel.events.failure import Failure
 from surrel.events.margin import Margin
 from surrel.events.problem import Problem
 from surrel.events.reductions import Reduction
@@ -67,7 +68,7 @@ class SurrogateOracle(Oracle):
         # How many needs end a quick pass.
         self.patience = 3
         # How far the search for other failure regions has gone, for each limit state.
-        self._explored: dict[int, float] = {}
+        self._explored: tuple[tuple[Failure, float], ...] = ()
 
     def responses(self, side: float = MEAN) -> Responses:
         return Predicted(self.fitted, side) if side else self._responses
@@ -109,9 +110,10 @@ class SurrogateOracle(Oracle):
 
     def _probes(self, problem: Problem, domain: Domain, reach: float) -> Array:
         """None, if another probability of this limit state has looked as far in this pass."""
-        if reach <= self._explored.get(id(problem.failure), 0) or not problem.plain.calls:
+        reached = (far for failure, far in self._explored if failure is problem.failure)
+        if reach <= max(reached, default=0) or not problem.plain.calls:
             return self.fitted.data.inputs[:0]
-        self._explored = self._explored | {id(problem.failure): reach}
+        self._explored += ((problem.failure, reach),)
         return Exploration(problem, domain, self.fitted, reach).probes()
 
     def _listed(self, problem: Problem, like: Callable[[], Array], harmless: float) -> Checks:
