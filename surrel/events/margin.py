@@ -81,6 +81,13 @@ class Margin:
             scales = BoxSearch.scales_of(pieces, self.responses, self.reduction.sense, pilot)
         return BoxSearch.planned(pieces, self.responses, self.reduction.sense, pilot, scales)
 
+    @cached_property
+    def _in_units(self) -> BoxSearch:
+        """For boxes without cuts. It takes no pilot sample, which on a solver would cost runs."""
+        pieces, sense = self.problem.pieces, self.reduction.sense
+        nodes = (node for term in pieces.terms(sense) for node in term)
+        return BoxSearch(pieces, self.responses, sense, dict.fromkeys(nodes, 1.0), ())
+
     def _pilot(self) -> Array:
         size = pilot_size(self.responses)
         if not self.dimension:
@@ -134,7 +141,7 @@ class Margin:
         own = self.reduction.sense * (
             self.search.least(box, effort, in_units=True).values
             if self.has_cuts
-            else self.search.at(box, {}, in_units=True)
+            else self._in_units.at(box, {})
         )
         return _given(own, self.condition.smooth(u)) if self.condition else own
 

@@ -96,9 +96,7 @@ class Not(Event):
 
 
 @dataclass(frozen=True, eq=False)
-class Any(Event):
-    """At least one of the events happens."""
-
+class _Joined(Event):
     parts: tuple[Event, ...]
 
     @property
@@ -107,25 +105,19 @@ class Any(Event):
 
     def margin(self, names: Names, negated: bool) -> Sides:
         margins = tuple(each.margin(names, negated) for each in self.parts)
-        return Sides("max" if negated else "min", margins)
+        # Where none of some events happens, all of their opposites do.
+        return Sides("min" if isinstance(self, Any) != negated else "max", margins)
+
+
+class Any(_Joined):
+    """At least one of the events happens."""
 
     def cut_sets(self) -> list[tuple[Event, ...]]:
         return [members for each in self.parts for members in each.cut_sets()]
 
 
-@dataclass(frozen=True, eq=False)
-class All(Event):
+class All(_Joined):
     """All of the events happen."""
-
-    parts: tuple[Event, ...]
-
-    @property
-    def children(self) -> tuple[Event, ...]:
-        return self.parts
-
-    def margin(self, names: Names, negated: bool) -> Sides:
-        margins = tuple(each.margin(names, negated) for each in self.parts)
-        return Sides("min" if negated else "max", margins)
 
     def cut_sets(self) -> list[tuple[Event, ...]]:
         choices = product(*(each.cut_sets() for each in self.parts))

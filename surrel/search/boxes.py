@@ -101,11 +101,6 @@ class BoxSearch:
         return max(term.evaluations for term in self.terms)
 
     @property
-    def moving(self) -> set[str]:
-        """The cuts that move any piece."""
-        return {name for term in self.terms for name in term.names}
-
-    @property
     def is_formula(self) -> bool:
         return all(term.is_formula for term in self.terms)
 

@@ -83,3 +83,11 @@ def test_an_own_estimator_that_overlooks_a_region_is_found_out(run):
 
     result = run(**TWO_MODES, failure="min(4 - a, 3 - b)", analysis={"method": along_a})
     assert (result.status, result.verdict) == ("not-converged", "undecided")
+
+
+def test_form_on_a_bare_solver_spends_no_run_on_the_scales_of_a_kink(run):
+    def runs(g):
+        bare = {"solver": lambda a: a, "surrogate": "none", "analysis": {"method": "form"}}
+        return run(variables={"a": Normal(1, 1)}, failure=g, **bare)["solver_runs"]["new"]
+
+    assert runs("4 - abs(y)") == runs("4 - y")
