@@ -17,11 +17,11 @@ def directional(event: Event, options: Options) -> Estimate:
     It finds any number of failure regions, but suits only about ten dimensions or fewer.
     """
 
+    gradual, count = event.gradual, int(event.gradual.sum())
+
     def rays(rows: Array) -> tuple[Array, Array]:
         u = ndtri(rows)
-        return 0 * u, u / np.linalg.norm(u, axis=1, keepdims=True)
+        return u * ~gradual, u * gradual / np.linalg.norm(u * gradual, axis=1, keepdims=True)
 
-    radii = np.linspace(0, np.sqrt(chdtri(event.dimension, _LEFT)), 4 if event.expensive else 20)
-    return along_lines(
-        "directional", event, options, rays, radii, lambda r: chdtrc(event.dimension, r**2)
-    )
+    radii = np.linspace(0, np.sqrt(chdtri(count, _LEFT)), 4 if event.expensive else 20)
+    return along_lines("directional", event, options, rays, radii, lambda r: chdtrc(count, r**2))

@@ -53,6 +53,15 @@ class Event:
     """
 
     @property
+    def gradual(self) -> Array:
+        """Which coordinates have no `steps`; all of them, if every one has.
+
+        A line that crossed the steps of a coordinate could pass over a narrow one unseen.
+        """
+        found = ~np.isin(np.arange(self.dimension), list(self.steps))
+        return np.asarray(found | (not found.any()))
+
+    @property
     def dimension(self) -> int:
         """The number of coordinates."""
         return len(self.names)

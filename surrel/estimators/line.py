@@ -47,8 +47,8 @@ def _direction(event: Event, options: Options) -> tuple[Array, float]:
     u, weights = search(event.margin, event.dimension, size, generator).proposal.draw(
         4 * size, generator
     )
-    mean = (weights * (event.margin(u) < 0)) @ u
-    mean = mean / np.abs(mean).max() if mean.any() else np.ones(event.dimension)
+    mean = (weights * (event.margin(u) < 0)) @ u * event.gradual
+    mean = mean / np.abs(mean).max() if mean.any() else 1.0 * event.gradual
     return mean / np.linalg.norm(mean), 0.0
 
 

@@ -299,3 +299,12 @@ def test_a_peak_that_leaves_the_cut_between_two_levels(run):
     result = run(variables=variables, failure="3 + 8 * y**2 - x", analysis={"model": "worst-fixed"})
     nearest = np.maximum(-2 + 3.9 * (np.arange(4000) + 0.5) / 4000, 0)
     assert_right(result, sf(3 + 8 * nearest**2).mean())
+
+
+@pytest.mark.parametrize("method", ["line", "directional"])
+def test_lines_do_not_pass_over_one_bad_value(run, method):
+    variables = {"n": Discrete(list(range(40))), "x": X, "y": X}
+    g = "4 - x - y - 1.5 * (n == 17) - 0.01 * n"
+    result = run(variables=variables, failure=g, analysis={"method": method})
+    n = np.arange(40)
+    assert_right(result, sf((4 - 1.5 * (n == 17) - 0.01 * n) / np.sqrt(2)).mean())
