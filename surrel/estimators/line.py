@@ -16,6 +16,8 @@ from surrel.estimators.proposal import NEGLIGIBLE, search, uniforms
 _REPLICATES = 8
 # An interval that misses that of importance sampling by more than this factor is called out.
 _DISAGREEMENT = 1.03
+# The search for a thin failure region between two stations halves its step so often.
+_DIP_ROUNDS = 4
 # From uniform rows to the lines' origins and directions.
 Lines = Callable[[Array], tuple[Array, Array]]
 
@@ -69,10 +71,14 @@ def along_lines(
     while len(sums) < 2 or samples * (1 + 1 / len(sums)) <= budget:
         origins, directions = lines(uniforms(count, event.dimension, generator))
         u = origins[:, None] + stations[:, None] * directions[:, None]
-        values = event.margin(u.reshape(-1, event.dimension)).reshape(count, -1)
+        values = np.array(event.margin(u.reshape(-1, event.dimension))).reshape(count, -1)
+        spots = np.tile(stations, (count, 1))
+        if not event.expensive:
+            samples += _into_dips(event, origins, directions, spots, values)
         rows, at = np.nonzero(np.diff(values < 0, axis=1))
         places = _crossings(
-            event, origins[rows], directions[rows], np.array([stations[at], stations[at + 1]]),
+            event, origins[rows], directions[rows],
+            np.array([spots[rows, at], spots[rows, at + 1]]),
             np.array([values[rows, at], values[rows, at + 1]]), rounds,
         )  # fmt: skip
         entering = np.where(values[rows, at] < 0, -1, 1)
@@ -101,6 +107,28 @@ def along_lines(
     return compared(
         found, title, event, replace(options, cov=max(options.cov, 0.01)), _DISAGREEMENT
     )
+
+
+def _into_dips(event: Event, origins: Array, directions: Array, spots: Array, values: Array) -> int:
+    """Move each station at which the margin nearly dips below zero to the lowest point nearby.
+
+    A thin wedge of failure, as beside an observation, can lie between two safe stations. `spots`
+    and `values` are changed in place. Gives the number of evaluations.
+    """
+    middle, sides = values[:, 1:-1], np.array([values[:, :-2], values[:, 2:]])
+    rows, at = np.nonzero(
+        (middle >= 0) & (middle < sides.min(axis=0)) & (2 * middle < sides.max(axis=0))
+    )
+    at, step = at + 1, spots[0, 1] - spots[0, 0]
+    for _ in range(_DIP_ROUNDS * bool(len(rows))):
+        step /= 2
+        tried = spots[rows, at] + np.array([[-step], [step]])
+        u = origins[rows] + tried[..., None] * directions[rows]
+        found = event.margin(u.reshape(-1, event.dimension)).reshape(tried.shape)
+        lower = found.min(axis=0) < values[rows, at]
+        spots[rows, at] = np.where(lower, np.where(found[0] < found[1], *tried), spots[rows, at])
+        values[rows, at] = np.minimum(found.min(axis=0), values[rows, at])
+    return 2 * _DIP_ROUNDS * len(rows)
 
 
 def _crossings(

@@ -308,3 +308,13 @@ def test_lines_do_not_pass_over_one_bad_value(run, method):
     result = run(variables=variables, failure=g, analysis={"method": method})
     n = np.arange(40)
     assert_right(result, sf((4 - 1.5 * (n == 17) - 0.01 * n) / np.sqrt(2)).mean())
+
+
+def test_rays_find_the_thin_edge_of_an_observed_region(run):
+    seen = {"test": {"holds": "x > -0.5"}}
+    analysis = {"method": "directional"}
+    result = run(
+        variables={"x": X, "s": X}, failure="3 + 4 * x - s", observed=seen, analysis=analysis
+    )
+    weights = WEIGHTS * np.clip((Z + 0.5) / (Z[1] - Z[0]) + 0.5, 0, 1)
+    assert_right(result, weights @ sf(3 + 4 * Z) / weights.sum())
