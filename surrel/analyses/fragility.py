@@ -31,7 +31,9 @@ RATE = "rate"
 # this width in the logarithm of the intensity.
 _FIRST, _MOST_POINTS, _NARROWEST = 4, 120, 0.002
 # A pass that only looks for the next runs makes do with so many points.
-_QUICK_POINTS = 13
+_QUICK_POINTS = 11
+# It also skips a point whose pf lies within this share of the error allowed from 0 or 1.
+_PLAIN = 0.05
 # No stretch may rise by more than this, however well it is interpolated.
 _STEEPEST = 0.3
 # Shares of the error allowed: for pf at a point, for the rate at the points that matter in it, for
@@ -74,7 +76,8 @@ class FragilityAnswer(Checked):
         ):
             if value is not None:
                 ends = None if lower is None or upper is None else (lower, upper)
-                yield ", ".join([f"{name} = {number(value, 3)}", *interval_phrase(ends, 3)])
+                error = "".join(f" ({each})" for each in interval_phrase(ends, 3))
+                yield f"{name} = {number(value, 3)}{error}"
         worst = max((upper - lower) / 2 for _, lower, upper in self.curve_interval)
         yield f"the curve is within ±{worst:.2g} in probability"
 
@@ -95,10 +98,18 @@ class Hazard:
         return -np.diff(self.above(np.r_[-np.inf, (logs[1:] + logs[:-1]) / 2, np.inf]))
 
 
-def between(logs: Array, at: Array, pf: Array) -> Array:
+def _between(logs: Array, at: Array, pf: Array) -> Array:
     """pf at `logs`, from its values `at` others. This is exact for a lognormal curve."""
     found = ndtr(np.interp(logs, at, np.clip(ndtri(np.clip(pf, 0, 1)), -_FARTHEST, _FARTHEST)))
     return np.where(found > ndtr(-_FARTHEST), found, 0.0)
+
+
+def with_band(logs: Array, at: Array, rows: Array) -> tuple[Array, Array, Array]:
+    """pf and its interval at `logs`, from `rows` of those three `at` other logarithms."""
+    best, low, high = (_between(logs, at, column) for column in rows.T)
+    # An end that touches 0 or 1 has an extreme score, which would widen the band far around it.
+    below, above = (np.interp(logs, at, rows[:, j] - rows[:, 0]) for j in (1, 2))
+    return best, np.maximum(low, best + below), np.minimum(high, best + above)
 
 
 def _reaching(logs: Array, pf: Array, level: float) -> float | None:
@@ -130,8 +141,11 @@ class Fragility:
         rows, checks, notes = np.column_stack([quick] * 3), list[Check](), list[str]()
         # Runs for the steep part of the curve come first, as they serve its tails too.
         for index in np.argsort(-quick * (1 - quick) / allowed, kind="stable"):
-            if asked.oracle.has_enough:
+            if asked.can_wait:
                 break
+            doubt = min(quick[index], 1 - quick[index]) / allowed[index]
+            if not asked.oracle.thorough and doubt < _PLAIN:
+                continue
             floor = min(max(allowed[index] / width, quick[index]), 1.0)
             share = min(allowed[index] / (width * floor), 1.0)
             found = asked.answer(self.analysis, at(logs[index]), floor, share)
@@ -174,7 +188,7 @@ class Fragility:
             a, b = list(missed)[int(excess.argmax())]
             middle, first = (a + b) / 2, missed.pop((a, b)) == 1
             pf[middle] = quick(middle)
-            miss = abs(pf[middle] - float(between(np.array(middle), logs, known)))
+            miss = abs(pf[middle] - float(_between(np.array(middle), logs, known)))
             for half in (a, middle), (middle, b):
                 # Where the curve is level, it was the other half that bent.
                 rise = abs(pf[half[0]] - pf[half[1]])
@@ -187,7 +201,7 @@ class Fragility:
     def _summed(self, logs: Array, rows: Array, misses: Array, width: float) -> FragilityAnswer:
         """The figures of the curve. `rows` hold pf and its interval at each point."""
         dense = np.linspace(logs[0], logs[-1], _DENSE)
-        best, low, high = (between(dense, logs, column) for column in rows.T)
+        best, low, high = with_band(dense, logs, rows)
         stretch = np.clip(np.searchsorted(logs, dense) - 1, 0, len(misses) - 1)
         along = (dense - logs[stretch]) / np.diff(logs)[stretch]
         # A stretch at the least width holds a jump, whose place is known closely enough.
@@ -235,7 +249,7 @@ class Fragility:
         # Outside the range, pf is only known to lie between that at the nearer end and 0, or 1.
         before = float(hazard.above(-np.inf) - hazard.above(logs[0])) * low[0]
         beyond = float(hazard.above(logs[-1] + 1e-9)) * (1 - high[-1])
-        ends = max(lower - before, 0.0), upper + beyond
+        ends = float(max(lower - before, 0.0)), float(upper + beyond)
         half = budget.half_width(rate, *ends) / max(rate, NEGLIGIBLE)
         said = f"The yearly rate's interval is about ±{100 * half:.2g}%"
         if not rate:

@@ -36,7 +36,11 @@ _GRID = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 _RUNGS = (0.1, 0.9, 0.5)
 # The sample's curve is trusted over this factor in probability; beyond it, the level is tried anew.
 _NEAR, _TRIALS = 1.5, 4
+# So is a level from which the way to the quantile adds over this share of the error allowed.
+_ROUGH = 0.5
 _PILOT, _SAMPLES = 1024, 8192
+# A low quantile that is found from the upper tail gets up to so many times the samples.
+_MOST_FINER = 16
 # A level that no response reaches, unless the structure has collapsed.
 _OUT_OF_REACH = 1e30
 
@@ -60,6 +64,7 @@ class _Tail:
     responses: Responses
     probability: float
     seed: int
+    size: int = _SAMPLES
 
     @cached_property
     def _margin(self) -> Margin:
@@ -101,7 +106,7 @@ class _Tail:
         margin, generator = self._margin, np.random.default_rng(self.seed)
         evidence = quick_evidence(margin, self.seed) or 1.0
         target = min(2 * self.probability, 0.95) * evidence
-        size = _SAMPLES // (4 if margin.is_slow else 1) * (4 if margin.condition else 1)
+        size = self.size // (4 if margin.is_slow else 1) * (4 if margin.condition else 1)
         u, weights = margin.sample(_PILOT, size, generator, self._guide, target)
         if margin.condition and (held := margin.condition(u) < 0).any():
             u, weights = u[held], weights[held]
@@ -120,6 +125,13 @@ class _Tail:
     def beyond(self, level: float) -> float:
         """The probability of a greater value."""
         return float(self._drawn[1][self.values > level + 1e-10 * abs(level)].sum())
+
+    def roughness(self, first: float, second: float) -> float:
+        """The sampling error, at 95%, of the probability between two levels, and of its grain."""
+        weights, (low, high) = self._drawn[1], sorted((first, second))
+        inside = (low < self.values) & (self.values < high)
+        grain = weights[np.argmin(np.abs(np.clip(self.values, -1e100, 1e100) - second))]
+        return float(Z95 * np.hypot(np.linalg.norm(weights[inside]), grain))
 
     def on(self, responses: Responses) -> Array:
         """The same outcomes on other responses."""
@@ -148,23 +160,28 @@ class Quantiles:
 
     def _end(self, p: float, bound: str, floor: float = 0.0) -> End:
         oracle, passing, tail = self._asked.oracle, self._above, 1 - p
-        if oracle.has_enough:
+        if self._asked.can_wait:
             return End(np.nan, np.nan, np.nan)
         if p < 0.5 and self._below:
             passing, tail, bound = self._below, p, "lower" if bound == "upper" else "upper"
-        sample = _Tail(passing, bound, oracle.responses(), tail, self._asked.seed)
-        analysis, factor, needs = Analysis.parse({"bound": bound}), 1.0, len(oracle.needs)
         # The accuracy is a share of the smaller tail, whichever of the two is asked for.
         share = min(max(1 - tail, floor) / tail, 1.0)
+        size = _SAMPLES * (min(round(1 / share), _MOST_FINER) if oracle.thorough else 1)
+        sample = _Tail(passing, bound, oracle.responses(), tail, self._asked.seed, size)
+        analysis, factor, needs = Analysis.parse({"bound": bound}), 1.0, len(oracle.needs)
+        allowed = analysis.demand(oracle).width * share * max(tail, floor)
         for _ in range(_TRIALS):
             level = float(np.clip(sample.level(factor * tail), -_OUT_OF_REACH, _OUT_OF_REACH))
             found = self._asked.answer(analysis, passing.at(level), max(tail, floor), share)
-            before, (factor, ends) = factor, _corrections(sample.beyond(level), found)
-            if (settled := 1 / _NEAR < factor / before < _NEAR) or len(oracle.needs) > needs:
+            before, (factor, *ends) = factor, _corrections(sample.beyond(level), found)
+            rough = sample.roughness(level, sample.level(factor * tail))
+            settled = 1 / _NEAR < factor / before < _NEAR and rough <= _ROUGH * allowed
+            if settled or not oracle.thorough or len(oracle.needs) > needs:
                 break
+        ends = [ends[0] + rough / tail, ends[1] - rough / tail]
         checks = part_checks(found.checks)
         if not settled and found.converged:
-            detail = f"Trials near the {p:g} quantile disagree with each other; try another seed."
+            detail = f"The samples cannot place the {p:g} quantile; ask for one nearer the median."
             checks.append(Check(QUANTILE, False, detail))
         value, *interval = (passing.sign * sample.level(each * tail) for each in (factor, *ends))
         return End(value, min(interval), max(interval), tuple(checks), found.notes)
@@ -198,11 +215,11 @@ class Quantiles:
         )
 
 
-def _corrections(sampled: float, found: Answer) -> tuple[float, list[float]]:
+def _corrections(sampled: float, found: Answer) -> list[float]:
     """The sample's probability of passing a level, over the oracle's and over its interval's ends.
 
     Where either finds nothing beyond the level, that is the greatest value, and nothing changes.
     """
     if not (sampled and found.pf and found.pf_interval) or found.pf_is_bound:
-        return 1.0, [1.0, 1.0]
-    return sampled / found.pf, [sampled / max(each, 1e-300) for each in found.pf_interval]
+        return [1.0] * 3
+    return [sampled / max(each, 1e-300) for each in (found.pf, *found.pf_interval)]

@@ -18,6 +18,11 @@ class SideQuestions:
         self.oracle, self.seed = oracle.finer(oracle.tolerance), seed
         self.oracle.bands = []
 
+    @property
+    def can_wait(self) -> bool:
+        """True once a quick pass has found runs to make. They will change every later answer."""
+        return not self.oracle.thorough and bool(self.oracle.needs)
+
     def answer(self, analysis: Analysis, problem: Problem, floor: float, share: float) -> Answer:
         """pf, to this `share` of the usual accuracy; below `floor`, to the accuracy at `floor`."""
         oracle, usual = self.oracle, self.oracle.tolerance

@@ -62,7 +62,7 @@ def at_the_means(findings: Findings) -> Iterator[tuple[str, str]]:
     with np.errstate(all="ignore"):
         margins = {n: float(mode(values | computed)) for n, mode in problem.failure.modes.items()}
     for name, y in computed.items():
-        yield name, sentences(number(y), _unit(findings, name), "(by the surrogate)")
+        yield name, sentences(number(y), unit_of(findings, name), "(by the surrogate)")
     yield from ((n if n == "g" else f"g of {n}", number(g)) for n, g in margins.items())
 
 
@@ -79,7 +79,7 @@ def _computed(findings: Findings, values: dict[str, float]) -> dict[str, float]:
     }
 
 
-def _unit(findings: Findings, name: str) -> str:
+def unit_of(findings: Findings, name: str) -> str:
     plan = findings.plan
     readers = plan.solver.readers if plan.solver else {}
     return (readers.get(name) or plan.quantities.specs[name]).unit or ""
@@ -94,7 +94,9 @@ def design_point(findings: Findings) -> tuple[Table, str]:
     variables, point = findings.plan.variables.fixing(shown_values(findings)), answer.design_point
     rows, factors, alphas = [], answer.partial_factors or {}, answer.signed_alphas or {}
     for each, definition in variables.definitions.items():
-        if each in point and each == vector_of(each):
+        if each in point and definition.names:
+            rows.append([each, "", definition.names[round(point[each])], "", "", "", ""])
+        elif each in point and each == vector_of(each):
             characteristic = definition.characteristic(variables.nominal | point)
             figures = variables.nominal[each], point[each], characteristic, factors.get(each)
             cells = ["" if x is None else number(x) for x in figures]
@@ -107,7 +109,7 @@ def design_point(findings: Findings) -> tuple[Table, str]:
             rows.append([vector, number(variables.nominal[first]), ends, "", "", "", unit])
     usual = _computed(findings, variables.nominal)
     for each, y in _computed(findings, variables.nominal | point).items():
-        rows.append([each, number(usual[each]), number(y), "", "", "", _unit(findings, each)])
+        rows.append([each, number(usual[each]), number(y), "", "", "", unit_of(findings, each)])
     head = ["Variable", "Centre", "Design value", "α", "Characteristic", "Partial factor", "Unit"]
     said = f"The most likely failure in the analysis “{name}”"
     if answer.design_level is not None:

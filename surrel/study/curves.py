@@ -118,11 +118,11 @@ class Curves:
         """The case with its curves, at these constants."""
         table, responses, fragility = self._spec.fragility, {}, {}
         for name, state in self._states.items():
-            if table and not oracle.has_enough:
+            if table and (oracle.thorough or not oracle.needs):
                 at = partial(_at, state, values)
                 fragility[name] = table.answer(at, self._analysis(state), oracle, seed)
         for name, each in self.responses.items():
-            if not oracle.has_enough:
+            if oracle.thorough or not oracle.needs:
                 responses[name] = each.answer(values, oracle, seed)
         return replace(case, responses=responses or None, fragility=fragility or None)
 

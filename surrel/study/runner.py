@@ -141,10 +141,10 @@ class _Runner:
         refinement = Refinement(question, runs, focus, self.progress)
         answer, self.fitted = refinement.answer()
         data, idle = self.fitted.data, results.idle_outputs(self.fitted)
-        # To replay the steps of an optimisation would take longer than the study itself.
-        self.history = (
-            refinement.history.copy if plan.optimisation else partial(refinement.replay, data)
-        )
+        # To replay the steps of an optimisation would take longer than the study itself, and
+        # curves alone have no pf to follow.
+        replays = not (plan.optimisation or plan.curves.stand_alone)
+        self.history = partial(refinement.replay, data) if replays else refinement.history.copy
         self.used.update(
             zip(map(np.ndarray.tobytes, data.inputs), data.failed.tolist(), strict=True)
         )

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from surrel.analyses.fragility import between
+from surrel.analyses.fragility import with_band
+from surrel.report.assessment import unit_of
 from surrel.report.cases import least_safe, shown_case
 from surrel.report.plots.canvas import (
     AMBER,
@@ -32,7 +33,8 @@ def plots(findings: Findings) -> Iterator[Plot]:
     case = least_safe(findings.result)
     for name, answer in (case.responses or {}).items():
         figure, (axes,) = panels(f"response:{name}", 2.9)
-        axes.set_xlabel(titled(name, variables))
+        unit = "" if name in variables.definitions else unit_of(findings, name)
+        axes.set_xlabel(plain(f"{name} ({unit})") if unit else titled(name, variables))
         caption = _membership(axes, answer) if answer.cuts else _distribution(axes, answer)
         yield Plot(figure, sentences(caption, shown.note))
     if not case.fragility:
@@ -41,8 +43,8 @@ def plots(findings: Findings) -> Iterator[Plot]:
     for index, (name, found) in enumerate(case.fragility.items()):
         at, pf = np.array(found.curve).T
         x = np.union1d(np.linspace(at[0], at[-1], _DRAWN), at)
-        _, *ends = np.array(found.curve_interval).T
-        best, low, high = (between(np.log(x), np.log(at), each) for each in (pf, *ends))
+        rows = np.column_stack([pf, np.array(found.curve_interval)[:, 1:]])
+        best, low, high = with_band(np.log(x), np.log(at), rows)
         colour = SERIES[index % len(SERIES)]
         axes.fill_between(x, low, high, color=colour, alpha=0.25, lw=0)
         axes.plot(x, best, color=colour, label=plain(name, 16))
