@@ -99,9 +99,12 @@ def check(study: Path, settings: Sequence[str], vary: bool, at: str) -> int:
             values |= _design_point(plan, progress)
         place = at.replace("-", " ")
         if plan.solver:
-            click.echo(
-                f"Inputs at the {place}: {_listed({n: values[n] for n in plan.solver.inputs})}"
+            names = plan.variables.names
+            inputs = (
+                f"{n} = {names[n][round(values[n])]}" if n in names else _listed({n: values[n]})
+                for n in plan.solver.inputs
             )
+            click.echo(f"Inputs at the {place}: {', '.join(inputs)}")
         if plan.solver and runnable:
             centre = np.array([values[name] for name in plan.solver.inputs])
             with _campaign(plan, progress) as runs:

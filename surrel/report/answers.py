@@ -121,7 +121,10 @@ def answers(findings: Findings) -> Iterator[Block]:
     yield from analyses(findings)
     for label, curve in least_safe(result).curves.items():
         first, *rest = curve.lines()
-        yield Block(label, first, rest, meaning(curve, plan), _flags(curve))
+        figure, _, error = first.removesuffix(")").partition(" (")
+        yield Block(
+            label, figure, [*filter(None, [error]), *rest], meaning(curve, plan), _flags(curve)
+        )
 
 
 def analyses(findings: Findings) -> Iterator[Block]:

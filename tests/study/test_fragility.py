@@ -115,3 +115,11 @@ def test_what_cannot_be_answered_is_refused(changes, tables, message):
     fragility = {"intensity": "a", "range": [0.1, 2]} | changes
     with pytest.raises(surrel.InputError, match=message):
         Study(**{"variables": LOGNORMAL, "failure": "exp(z) - a", "fragility": fragility} | tables)
+
+
+def test_the_design_point_names_its_record(tmp_path):
+    Study(
+        variables={"z": Normal(0, 1), "r": Discrete(["calm", "mild", "wild"])}, failure="4 - y",
+        solver=lambda r, z: z + 2 * (r == "wild"), folder=tmp_path,
+    ).run().save(tmp_path)  # fmt: skip
+    assert "<td>r</td><td></td><td>wild</td>" in (tmp_path / "report.html").read_text("utf-8")
