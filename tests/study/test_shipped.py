@@ -12,7 +12,7 @@ import surrel
 from surrel.study.shipped import copy_shipped, shipped_titles
 
 LONG = ("corroded", "-sweep", "-sizing", "truss", "lu-yue-str", "calculix-fuzzy-state",
-        "aster", "kratos", "beam-")  # fmt: skip
+        "aster", "kratos", "beam-", "fragility")  # fmt: skip
 NEEDS = {
     "calculix": "ccx",
     "girder": "ccx",
