@@ -21,7 +21,7 @@ from surrel.refinement.oracle import Oracle
 from surrel.refinement.surrogate_oracle import SurrogateOracle
 from surrel.schema import Table
 from surrel.search.responses import Responses
-from surrel.study.hazard import InStep, greatest_hazard, worst_steps
+from surrel.study.hazard import InStep, greatest_hazard, worst_step
 from surrel.words import number
 
 # On the solver itself, a verdict is first sought with this coefficient of variation.
@@ -127,7 +127,7 @@ class Target:
 
     def worst_step(self, question: Question) -> Callable[[Problem], Problem]:
         """For problems near the question's: gives the one whose pf is the greatest hazard."""
-        step = worst_steps(question, self.analysis.definition, self._in_step)[0]
+        step = worst_step(question, self.analysis.definition)
         return lambda case: self._in_step(case, step)
 
     def greatest_hazard(
@@ -157,6 +157,9 @@ class Target:
 
     def _answer(self, question: Question, early: bool) -> Answer:
         question = replace(question, demand=self._demand(question.demand, early))
+        if early and self.per_step:
+            # One step can fail in so thin a layer of outcomes that a rough sample misses it.
+            return self.analysis.answer(replace(question, floor=self.cap))
         return (early and self._early(question)) or self.analysis.answer(question)
 
     def _early(self, question: Question) -> Answer | None:

@@ -42,6 +42,16 @@ def test_the_verdict_is_on_the_hazard_and_not_on_the_life():
     assert result.pf > 5 * truth[0]
 
 
+def test_a_rising_hazard_is_greatest_in_the_last_step_though_no_load_is_renewed():
+    variables = {"x": {"random": "normal", "mean": -6.2, "std": 1}}
+    target, time = {"beta": 3, "per": "step"}, {"steps": 40}
+    result = Study(variables=variables, failure="1 - time * exp(x)", time=time, target=target).run()
+    before, after = norm.cdf(np.log([39, 40]) - 6.2)
+    answer = result.analyses["reliability"]
+    assert answer.hazard_max_step == 40
+    assert answer.hazard_max == pytest.approx((after - before) / (1 - before), rel=0.03)
+
+
 def test_a_target_for_each_step_needs_steps_and_a_model_that_takes_a_past():
     target = {"beta": 3, "per": "step"}
     with pytest.raises(InputError, match=r"target.per: .* add \[time\]"):
