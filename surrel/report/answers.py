@@ -56,6 +56,8 @@ def verdict(findings: Findings) -> Banner | None:
     found = (
         f"The target is {target}{f' ({period})' * bool(period)}. The interval, {lower} to {upper},"
     )
+    if result.optimum:
+        found = f"This is for {assignments(result.optimum.values)}. {found}"
     if result.verdict == MEETS:
         return Banner("good", f"Meets the target{among}", f"{found} lies wholly within it.")
     if result.verdict == MISSES:

@@ -18,7 +18,6 @@ from surrel.expressions.vectors import vector_of
 from surrel.schema import located
 from surrel.study.answers import LimitStateAnswer
 from surrel.study.target import Target, TargetTable
-from surrel.words import number
 
 # The name of the one limit state that `[failure]` and `[target]` give.
 UNNAMED = "failure"
@@ -107,17 +106,18 @@ class LimitState:
     def period(self, problem: Problem) -> str:
         """The reference period of its target in words; empty if the study states none."""
         variables, steps = problem.variables, problem.open_steps
+        if problem.time and not steps[1:]:
+            return f"step {steps[0]}"
         if problem.time:
-            span = f"steps {steps[0]} to {steps[-1]}" if len(steps) > 1 else f"step {steps[0]}"
-            return f"each of {span}" if self.target and self.target.per_step and steps[1:] else span
-        extremes = {
-            f"{vector_of(name)}: {word} of {_count(count, variables.nominal)}": None
-            for name in variables.definitions
-            for key, word in (("maximum_of", "max"), ("minimum_of", "min"))
-            if (count := getattr(variables.definitions[name].spec, key, None)) is not None
-            and name in problem.sources
-        }
-        return ", ".join(extremes)
+            each = "each of " * bool(self.target and self.target.per_step)
+            return f"{each}steps {steps[0]} to {steps[-1]}"
+        extremes = (
+            f"{word} {vector_of(name)} of {float(Expression(str(count))(variables.nominal)):g}"
+            for name, each in variables.definitions.items()
+            for key, word in (("maximum_of", "greatest"), ("minimum_of", "least"))
+            if name in problem.sources and (count := getattr(each.spec, key, None)) is not None
+        )
+        return ", ".join(dict.fromkeys(extremes))
 
     def check(self, values: Mapping[str, float]) -> Problem:
         """As `at`, but it raises `InputError` if these constants give no valid problem."""
@@ -140,12 +140,6 @@ class LimitState:
             decided_by=target.name if target else next(iter(analyses), ""),
             set=self.values,
         )
-
-
-def _count(written: float | str, values: Mapping[str, float]) -> str:
-    """A number of repetitions, with its name if it has one: "50 (years)"."""
-    count = number(float(Expression(str(written))(values)), 6)
-    return f"{count} ({written})" if written in values else count
 
 
 def in_series(states: Mapping[str, LimitState]) -> Failure:
