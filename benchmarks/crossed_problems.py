@@ -99,6 +99,8 @@ class Member:
     least_count: int = 0
     collapse: float = 0.0
     """The solver diverges for R below this."""
+    reserve: float = 0.0
+    """A further load on the first mode."""
 
 
 def amplification(ratio: Any) -> Any:
@@ -143,7 +145,7 @@ def _lasting(m: Member, a: float, level: float) -> tuple[Array, Array]:
     ]
     q, q_weights = _normal_rule(14) if m.other_load else (np.zeros(1), np.ones(1))
     q = m.other_load[0] + m.other_load[1] * q if m.other_load else q
-    bearable = (capacity - q[:, None] - m.widths[0] * (1 - level)) / factor
+    bearable = (capacity - m.reserve - q[:, None] - m.widths[0] * (1 - level)) / factor
     bearable = np.where(r[:, None, None, None, None] < m.collapse, -np.inf, bearable)
     b_weights, spare = np.ones(1), m.widths[1] * (1 - level) / m.second_unit
     if m.second == "loaded":
