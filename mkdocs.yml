@@ -19,6 +19,7 @@ nav:
   - Using it:
       - first-study.md
       - assessment.md
+      - limit-states.md
       - coupling.md
       - calculix.md
       - adapters.md
