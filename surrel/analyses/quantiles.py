@@ -39,7 +39,7 @@ _NEAR, _TRIALS = 1.5, 4
 # So is a level from which the way to the quantile adds over this share of the error allowed.
 _ROUGH = 0.5
 _PILOT, _SAMPLES = 1024, 8192
-# A low quantile that is found from the upper tail gets up to so many times the samples.
+# A sample that is too coarse grows until it is so many times as large.
 _MOST_FINER = 16
 # A level that no response reaches, unless the structure has collapsed.
 _OUT_OF_REACH = 1e30
@@ -170,7 +170,10 @@ class Quantiles:
         sample = _Tail(passing, bound, oracle.responses(), tail, self._asked.seed, size)
         analysis, factor, needs = Analysis.parse({"bound": bound}), 1.0, len(oracle.needs)
         allowed = analysis.demand(oracle).width * share * max(tail, floor)
+        rough = 0.0
         for _ in range(_TRIALS):
+            if rough > _ROUGH * allowed and sample.size < _MOST_FINER * _SAMPLES:
+                sample = replace(sample, size=4 * sample.size)
             level = float(np.clip(sample.level(factor * tail), -_OUT_OF_REACH, _OUT_OF_REACH))
             found = self._asked.answer(analysis, passing.at(level), max(tail, floor), share)
             before, (factor, *ends) = factor, _corrections(sample.beyond(level), found)
