@@ -46,6 +46,9 @@ class DecidingOracle(SurrogateOracle):
         if problem.is_condition or not problem.calls:
             rough = part._replace(share=_ROUGH / self.tolerance)
             return super().probability(problem, reduction, method, options, floor, rough)
+        if problem.event.is_delicate:
+            # One quick sample can miss most of a thin layer of outcomes, so it decides nothing.
+            return Estimate(method.name, None)
         domain, cap = Domain(problem.variables, problem.inputs), floor or self.cap
         sample = self._sample(problem, reduction, options.seed, _WARY)
         low, high = sample.edges(_WARY)

@@ -318,3 +318,17 @@ def test_rays_find_the_thin_edge_of_an_observed_region(run):
     )
     weights = WEIGHTS * np.clip((Z + 0.5) / (Z[1] - Z[0]) + 0.5, 0, 1)
     assert_right(result, weights @ sf(3 + 4 * Z) / weights.sum())
+
+
+def test_no_verdict_is_decided_on_a_sample_that_misses_a_thin_layer(run):
+    result = run(
+        variables={"x": X},
+        solver=lambda x: x,
+        failure="2.5 - y - 0.002 * time",
+        time={"steps": 20, "survived": 19},
+        target={"pf": 1e-5, "stop": "decided"},
+    )
+    low, high = result.pf_interval
+    assert (
+        result.verdict != "meets" and low / 1.02 < (sf(2.46) - sf(2.462)) / cdf(2.462) < high * 1.02
+    )
