@@ -40,6 +40,8 @@ _RIVALS_ON_A_LINE = 64
 _OUTPUT_SHARE = 0.1
 # A limit binds if its figure is above this share of its cap.
 _BINDS = 0.8
+# A slack below this leaves the design no room to improve.
+_NO_ROOM = 0.02
 Analyse = Callable[[Problem], Case]
 
 
@@ -247,11 +249,14 @@ class Optimisation:
                 progress.say(f"{assignments(self.design(x))}; of each limit: {', '.join(shares)}")
             evaluate = self._evaluator(problem, oracle, x, MEAN, list(caps), seed)
             slacks = evaluate(x)[1 : 1 + len(caps)]
-            binding = np.abs(slacks) < 0.02
+            binding = np.abs(slacks) < _NO_ROOM
             if best is None or np.all(ratios <= 1):
                 best = x, reached
             off = (ratios > 1) | (binding & (ratios < 0.98))
-            if not off.any() or np.any(slacks < -0.5):
+            # Where the design changes what is known, as a proof load does, a sample taken at this
+            # design can show room that the last one hid. The search then goes on with its caps.
+            has_room = _NO_ROOM < evaluate(x)[1:].min() < 0.5
+            if not (off.any() or has_room) or np.any(slacks < -0.5):
                 break
             aim = 1 - 0.002 * 2**attempt
             caps = np.minimum(
